@@ -1,0 +1,113 @@
+"""Every difference between PyMC 6 with ArviZ 1 and PyMC 5 with ArviZ 0.23."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+
+def quiet_import(name: str) -> Any:
+    """Import a module that may bring in ArviZ 0.23, without its daily notice about ArviZ 1."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        return importlib.import_module(name)
+
+
+def _arviz() -> tuple[Any, bool]:
+    az = quiet_import("arviz")
+    return az, not az.__version__.startswith("0.")
+
+
+def inference_data(groups: Mapping[str, Any]) -> Any:
+    """Datasets by group, as the container that the installed ArviZ takes."""
+    import xarray as xr
+
+    az, new = _arviz()
+    return xr.DataTree.from_dict(dict(groups)) if new else az.InferenceData(**groups)
+
+
+def group(idata: Any, name: str) -> Any:
+    """One group of either container, as a Dataset."""
+    found = idata[name]
+    return found.to_dataset() if hasattr(found, "children") else found
+
+
+def bfmi(sample_stats: Any) -> np.ndarray:
+    """E-BFMI by chain."""
+    az, new = _arviz()
+    found = az.bfmi(inference_data({"sample_stats": sample_stats}))
+    return np.asarray(found["energy"] if new else found)
+
+
+def smooth_weights(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Pareto-smoothed importance weights that sum to 1, and Pareto k."""
+    import xarray as xr
+
+    az, new = _arviz()
+    if new:  # written for LOO, it takes minus the log weights
+        smoothed, k = xr.DataArray(-log_weights[None], dims=("chain", "draw")).azstats.psislw(r_eff=1)
+    else:
+        smoothed, k = az.psislw(log_weights.copy())
+    weights = np.exp(np.ravel(smoothed) - np.max(np.ravel(smoothed)))
+    return weights / weights.sum(), float(k)
+
+
+def compare_by_loo(fits: Mapping[str, Any]) -> Any:
+    """ArviZ's ranking, with `elpd_diff` as the shortfall from the best and each fit's largest Pareto k."""
+    az, new = _arviz()
+    loos = {name: az.loo(idata, pointwise=True) for name, idata in fits.items()}
+    table = az.compare(loos, round_to="none") if new else az.compare(loos)
+    table = table.rename(columns={"elpd_loo": "elpd", "p_loo": "p"})
+    table = table[["rank", "elpd", "se", "p", "elpd_diff", "dse", "weight"]].assign(elpd_diff=table["elpd_diff"].abs())
+    return table.assign(pareto_k=[float(np.nanmax(loos[name].pareto_k)) for name in table.index])
+
+
+def diagnostic_plot(kind: str, idata: Any) -> Any:
+    """ArviZ's trace, rank, pair or energy plot, as a matplotlib figure."""
+    az, new = _arviz()
+    plot = getattr(az, f"plot_{kind}")
+    if new:
+        options = {"visuals": {"divergence": True}} if kind == "pair" else {}
+        return plot(idata, backend="matplotlib", **options).viz["figure"].item()
+    axes = plot(idata, **({"divergences": True, "marginals": True} if kind == "pair" else {}))
+    return next(ax for ax in np.ravel(axes) if ax is not None).figure
+
+
+def with_gradient(cls: type) -> type:
+    """Give an Op's `gradient` method the name that the installed PyTensor calls."""
+    from pytensor.graph.op import Op
+
+    setattr(cls, "pullback" if hasattr(Op, "pullback") else "L_op", vars(cls)["gradient"])
+    return cls
+
+
+def nutpie_sample(
+    logp: Any, copy: Any, table: np.ndarray, size: int, start: Callable[[int], np.ndarray], low_rank: bool, **options: Any
+) -> Any:
+    """Run nutpie on C functions for the log density and for copying a point, which it stores as `x`."""
+    nutpie = quiet_import("nutpie")
+    compiled = importlib.import_module("nutpie.compile_pymc").CompiledPyMCModel
+    given = {
+        "dims": {},
+        "compiled_logp_func": logp,
+        "compiled_expand_func": copy,
+        "initial_point_func": start,
+        "user_data": table,
+        "n_expanded": size,
+        "shape_info": (["x"], [slice(0, size)], [(size,)]),
+        "_n_dim": size,
+        "_shapes": {"x": (size,)},
+        "_coords": {},
+    }
+    model = compiled(**{field.name: given.get(field.name) for field in dataclasses.fields(compiled)})
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        options["adaptation"] = "low_rank" if low_rank else "diag"
+    else:
+        options["low_rank_modified_mass_matrix"] = low_rank
+    return nutpie.sample(model, progress_bar=False, save_warmup=False, **options)

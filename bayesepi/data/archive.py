@@ -1,0 +1,115 @@
+"""The stored result: ArviZ groups in a netCDF file, with JSON metadata beside them."""
+
+from __future__ import annotations
+
+import errno
+import io
+import itertools
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesepi.errors import InputError, unknown
+from bayesepi.files import replacing
+
+FORMAT = 1
+FILE_NAME = "posterior.nc"
+_GROUP = "bayesepi"
+
+
+class _Forgiving(io.FileIO):
+    """A file that remembers a failed write instead of raising it inside HDF5, which can crash on one."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        try:
+            done = 0
+            while done < len(view) and self.failure is None:
+                done += super().write(view[done:])
+        except OSError as error:
+            self.failure = error
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return size or 0
+
+
+def write_archive(path: Path, groups: Mapping[str, xr.Dataset], metadata: Mapping[str, Any]) -> None:
+    """Write under a temporary name, then rename."""
+    about = xr.Dataset(attrs={"format": FORMAT, "metadata": json.dumps(metadata, allow_nan=False)})
+    tree = xr.DataTree.from_dict({**groups, _GROUP: about})
+    with replacing(path) as partial, _Forgiving(partial, "w+") as file:
+        try:
+            tree.to_netcdf(file, engine="h5netcdf")
+        except Exception as error:
+            raise (file.failure or error) from None
+        if file.failure:
+            raise OSError(file.failure.errno or errno.EIO, "write failed")
+
+
+def archive_path(path: Path | str) -> Path:
+    """The file that a results folder, or the file's own name, stands for."""
+    return Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+
+
+def read_archive(path: Path | str) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+    """The groups, wholly in memory so that the file can be saved over, and the metadata."""
+    path = archive_path(path)
+    if not path.is_file():
+        raise InputError("no saved result here; give the folder that `bayesepi run --out` wrote", file=str(path))
+    try:
+        with path.open("rb") as file, xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as tree:
+            groups = {name: node.to_dataset().load().drop_encoding() for name, node in tree.children.items()}
+        about = groups.pop(_GROUP).attrs if _GROUP in groups else None
+        version = None if about is None else int(about["format"])
+        metadata = json.loads(about["metadata"]) if about and version == FORMAT else {}
+    except Exception as error:  # HDF5, h5netcdf and xarray each have their own ways to fail on damage
+        raise InputError(
+            f"cut short, damaged or not netCDF ({type(error).__name__}); copy it again, or rerun the study",
+            file=str(path),
+        ) from None
+    if version is None:
+        raise InputError("a netCDF file that bayesepi did not write; open it with ArviZ or xarray", file=str(path))
+    if version != FORMAT:
+        raise InputError(
+            f"written in format {version} by a newer bayesepi; this one reads format {FORMAT}, so upgrade",
+            file=str(path),
+        )
+    return groups, metadata
+
+
+def cell_labels(coords: Mapping[str, Sequence[Any]]) -> list[tuple[str, str]]:
+    """The summary's (group, period) for each number of a quantity with these dimensions, in order."""
+    dated = [dim == "month" or dim.endswith("period") for dim in coords]
+
+    def joined(cell: tuple[Any, ...], wanted: bool) -> str:
+        return " / ".join(str(name) for name, is_dated in zip(cell, dated, strict=True) if is_dated == wanted)
+
+    return [(joined(cell, False), joined(cell, True)) for cell in itertools.product(*coords.values())]
+
+
+def select(posterior: xr.Dataset, quantity: str, group: Any = None, period: Any = None) -> np.ndarray:
+    """The draws of one number: a row of the summary."""
+    if quantity not in posterior.data_vars:
+        raise InputError(unknown("quantity", quantity, map(str, posterior.data_vars)))
+    draws = posterior[quantity]
+    cells = cell_labels({dim: draws[dim].values for dim in draws.dims[2:]})
+    chosen = []
+    for side, (what, value) in enumerate((("group", group), ("period", period))):
+        labels = list(dict.fromkeys(cell[side] for cell in cells))
+        if value is None and len(labels) > 1:
+            raise InputError(f"{quantity} needs a {what}, one of: {', '.join(labels[:25])}")
+        if value is not None and str(value) not in labels:
+            raise InputError(unknown(what, value, filter(None, labels)))
+        chosen.append(labels[0] if value is None else str(value))
+    return draws.values.reshape(-1, len(cells))[:, cells.index((chosen[0], chosen[1]))].copy()

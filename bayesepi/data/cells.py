@@ -1,0 +1,173 @@
+"""Cells to numbers, test results and labels."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+import numbers
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesepi.data.vocabulary import MINUS, MISSING, NEGATIVE, POSITIVE, fold, words
+from bayesepi.errors import shown, unknown
+from bayesepi.text import Note, listing, note
+
+MOST_COUNT = 10**12
+
+_STYLES = {
+    ".": re.compile(r"[+-]?([1-9]\d{0,2}([, ']\d{3})+|\d+|(?=\.\d))(\.\d*)?(e[+-]?\d{1,3})?", re.ASCII),
+    ",": re.compile(r"[+-]?([1-9]\d{0,2}([. ']\d{3})+|\d+|(?=,\d))(,\d*)?(e[+-]?\d{1,3})?", re.ASCII),
+}
+_DIGITS_ONLY = {
+    ".": str.maketrans("", "", ", '"),
+    ",": str.maketrans(",", ".", ". '"),
+}
+
+
+class CellError(Exception):
+    """The distinct value at `index` cannot be read."""
+
+    def __init__(self, index: int, message: str) -> None:
+        super().__init__(message)
+        self.index = index
+
+
+def plain(cell: Any) -> str:
+    """A cell as folded text, without the marks that force text in a spreadsheet."""
+    text = "" if cell is None else str(cell).strip()
+    text = " ".join(text.lower().split()) if text.isascii() else fold(text)
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+
+
+def readings(cell: Any) -> dict[str, float]:
+    """The cell's value under each decimal mark that makes it a number; NaN if it is empty."""
+    if isinstance(cell, numbers.Real):
+        return {} if abs(float(cell)) == math.inf else dict.fromkeys(".,", float(cell))
+    text = plain(cell)
+    if text in MISSING:
+        return dict.fromkeys(".,", math.nan)
+    text = text.replace("−", "-").replace("’", "'")
+    scale = 100 if text.endswith("%") else 1
+    text = text.removesuffix("%").strip()
+    found = {m: float(text.translate(_DIGITS_ONLY[m])) for m, style in _STYLES.items() if style.fullmatch(text)}
+    # Shifting the printed digits gives 12.3% exactly the value of 0.123.
+    return {m: v if scale == 1 else float(f"{v / 100:.15g}") for m, v in found.items() if math.isfinite(v)}
+
+
+def marks_shown(options: Sequence[Mapping[str, float]]) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    return {next(iter(option)) for option in options if len(option) == 1}
+
+
+def _mark(
+    cells: Sequence[Any], options: Sequence[Mapping[str, float]], elsewhere: set[str], count: bool
+) -> tuple[str, list[Note]]:
+    """The column's decimal mark: by its own cells, by being whole numbers, or by the other columns."""
+    own = marks_shown(options)
+    if len(own) == 2:
+        first, second = sorted(next(k for k, o in enumerate(options) if set(o) == {mark}) for mark in own)
+        raise CellError(second, f"{shown(cells[second])} and {shown(cells[first])} use different decimal marks")
+    unsure = [k for k, o in enumerate(options) if len(o) == 2 and o["."] != o[","] and o["."] == o["."]]
+    if own or not unsure:
+        return next(iter(own), "."), []
+    example = options[unsure[0]]
+    thousands = max(example, key=lambda mark: abs(example[mark]))
+    bare = any(str(cell).strip().isdigit() for cell in cells)
+    if len(elsewhere) == 1:
+        mark = next(iter(elsewhere))
+    elif count and (bare or any(options[k][thousands] % 1000 for k in unsure)):
+        mark = thousands
+    else:
+        raise CellError(
+            unsure[0],
+            f"{shown(cells[unsure[0]])} may be {example['.']:g} or {example[',']:g}; settle it with the "
+            'table option decimal = "." or decimal = ","',
+        )
+    return mark, [note("{cell} and the like were read as {value}.", cell=cells[unsure[0]], value=f"{example[mark]:g}")]
+
+
+def to_numbers(
+    cells: Sequence[Any],
+    options: Sequence[Mapping[str, float]],
+    *,
+    count: bool,
+    decimal: str | None,
+    elsewhere: set[str],
+) -> tuple[np.ndarray, list[Note]]:
+    """Numbers, NaN where empty. `options` holds each cell's `readings`."""
+    mark, notes = (decimal, []) if decimal else _mark(cells, options, elsewhere, count)
+    wanted = "a count (a whole number, 0 or more)" if count else "a number"
+    values = np.empty(len(cells))
+    for k, (cell, option) in enumerate(zip(cells, options, strict=True)):
+        value = option.get(mark)
+        if value is not None and count and value == value:
+            whole = 0 <= value <= MOST_COUNT and abs(value - round(value)) < 1e-9 and "%" not in str(cell)
+            value = round(value) if whole else None
+        if value is None:
+            formula = str(cell).startswith("=")
+            hint = "; it is a formula with no saved result, so open and save the workbook" if formula else ""
+            raise CellError(k, f"expected {wanted}; got {shown(cell)}{hint}")
+        values[k] = value
+    return values, notes
+
+
+def is_result_word(cell: Any) -> bool:
+    """Whether a cell says positive or negative in words or signs."""
+    text = plain(cell).removesuffix(".")
+    return text in POSITIVE or text in NEGATIVE
+
+
+def to_results(cells: Sequence[Any]) -> np.ndarray:
+    """1 for positive, 0 for negative, NaN for not tested."""
+    texts = [plain(cell) for cell in cells]
+    # A dash is a negative beside plus signs, and a gap beside anything else.
+    signs = "+" in texts or all(text in MISSING or text in MINUS for text in texts)
+    values = np.empty(len(cells))
+    for k, text in enumerate(texts):
+        number = readings(cells[k])
+        if text.removesuffix(".") in POSITIVE or 1 in number.values():
+            values[k] = 1
+        elif text.removesuffix(".") in NEGATIVE or 0 in number.values() or (signs and text in MINUS):
+            values[k] = 0
+        elif text in MISSING:
+            values[k] = math.nan
+        else:
+            raise CellError(
+                k,
+                f"{shown(cells[k])} is neither positive nor negative; write 1/0 or pos/neg, and recode a "
+                "doubtful result or leave it out with `where`",
+            )
+    return values
+
+
+def label(cell: Any) -> str:
+    """A cell as a name. A workbook's 7.0 is the 7 that its user typed."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    if isinstance(cell, dt.datetime):
+        return cell.date().isoformat()
+    return "" if cell is None else " ".join(re.sub("[\x00-\x1f\x7f\u200b]", " ", str(cell)).split())
+
+
+def to_labels(cells: Sequence[Any], choices: Mapping[str, str] | None) -> tuple[list[str | None], list[Note]]:
+    """Names, None where empty. Spellings that differ only in case or accents are one name."""
+    names = [label(cell) for cell in cells]
+    if choices is not None:
+        for k, name in enumerate(names):
+            if name and words(name) not in choices:
+                raise CellError(k, unknown("name", name, dict.fromkeys(choices.values())))
+        return [choices[words(name)] if name else None for name in names], []
+    spelling: dict[str, str] = {}
+    for name in sorted(set(names)):
+        spelling.setdefault(fold(name), name)
+    merged = sorted({f"{name} = {spelling[fold(name)]}" for name in names if name != spelling[fold(name)]})
+    notes = [note("Taken as one name: {names}.", names=listing(merged))] if merged else []
+    return [spelling[fold(name)] or None for name in names], notes
+
+
+def natural(name: str) -> list[Any]:
+    """A sort key that puts herd 2 before herd 10."""
+    return [[(int(p), "") if p.isdecimal() else (-1, p) for p in re.split(r"(\d{1,18})", fold(name))], name]

@@ -1,0 +1,88 @@
+"""Adding new rows to a table, without counting any evidence twice."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from bayesepi.data.source import Layout
+from bayesepi.data.table import BATCH, Table
+from bayesepi.data.vocabulary import fold
+from bayesepi.errors import InputError
+from bayesepi.text import Note, listing, note, warning
+
+
+def _rows(frame: pd.DataFrame, columns: list[str]) -> list[tuple[Any, ...]]:
+    if not columns:
+        return [()] * len(frame)
+    cells = frame[columns].astype(object)
+    return list(cells.where(cells.notna(), None).itertuples(index=False, name=None))
+
+
+def _respelled(new: pd.DataFrame, old: Table, layout: Layout) -> pd.DataFrame:
+    """New labels take the spelling that the old table has for them."""
+    for column in layout.columns:
+        if column.kind == "label" and column.name in old:
+            spelling = {fold(name): name for name in old.frame[column.name].unique()}
+            renamed = {name: spelling.get(fold(name), name) for name in new[column.name].unique()}
+            new = new.assign(**{column.name: new[column.name].map(renamed)})
+    return new
+
+
+def _refuse_repeats(old: Table, new: pd.DataFrame, layout: Layout, key: list[str]) -> list[Note]:
+    had, came = Counter(_rows(old.frame, old.columns)), Counter(_rows(new, old.columns))
+    earlier = [Counter(_rows(rows, old.columns)) for _, rows in old.frame.groupby(BATCH)]
+    if came <= had:
+        raise InputError(
+            "this evidence is already in the result, and counting it twice would overstate the certainty; "
+            "if it really is a new study with the same figures, use --force (force=True)"
+        )
+    clashes = sorted(set(_rows(old.frame, key)) & set(_rows(new, key))) if layout.dated else []
+    if clashes:
+        raise InputError(
+            f"the result already has figures for {listing(' '.join(map(str, k)) for k in clashes)}; use "
+            "--replace (replace=True) to correct them, or --force (force=True) to add to them"
+        )
+    if any(batch <= came for batch in earlier):
+        raise InputError(
+            "these rows include evidence that is already in the result; give only the new rows, or use "
+            "--replace (replace=True) to put them in its place, or --force (force=True) to count both"
+        )
+    repeated = (came & had).total()
+    if repeated:
+        return [warning("New rows that equal earlier ones, counted as new evidence: {count}.", count=repeated)]
+    return []
+
+
+def merge(
+    old: Table | None, new: Table, layout: Layout, batch: int, *, force: bool, correct: bool
+) -> tuple[Table, list[Note]]:
+    """The old rows and the new as one table, and notes on what was done.
+
+    With `correct`, new rows take the place of the old ones that have the same key.
+    """
+    added = new.frame.assign(**{BATCH: batch})
+    if old is None:
+        return new.changed(added), []
+    if set(old.columns) != set(new.columns):
+        raise InputError(f"expected the earlier table's columns, {old.columns}; got {new.columns}")
+    added, kept = _respelled(added, old, layout), old.frame
+    key = [name for name in layout.key if name in old]
+    notes: list[Note] = []
+    if correct:
+        corrected = set(_rows(added, key))
+        kept = kept[[row not in corrected for row in _rows(kept, key)]]
+        notes = [note("Earlier rows replaced: {count}.", count=len(old) - len(kept))]
+    elif not force:
+        notes = _refuse_repeats(old, added, layout, key)
+    merged = replace(
+        old,
+        frame=pd.concat([kept, added], ignore_index=True),
+        source=", ".join(dict.fromkeys(filter(None, [*old.source.split(", "), new.source]))),
+        notes=tuple(dict.fromkeys(old.notes + new.notes)),
+        settings={**old.settings, **new.settings},
+    )
+    return merged.ordered(), notes

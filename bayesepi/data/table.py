@@ -1,0 +1,100 @@
+"""A table once it is read: clean columns, where each row came from, and how it was read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.data.cells import natural
+from bayesepi.errors import InputError, Problem
+from bayesepi.text import Note
+
+ROW, BATCH, OTHER = "_row", "_batch", "_other"
+MOST_PROBLEMS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Checked rows, in an order that does not depend on the file's.
+
+    Beside its own columns `frame` has each row's number in its file and the update that brought it
+    (0 for the first data). While it is being read it also has a hash of the columns that go unused.
+    """
+
+    frame: pd.DataFrame
+    source: str = ""
+    notes: tuple[Note, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The reading options that later files of the same series will need too."""
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.frame
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.frame[column].to_numpy()
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that hold data."""
+        return [name for name in self.frame if name not in (ROW, BATCH, OTHER)]
+
+    def changed(self, frame: pd.DataFrame, *notes: Note) -> Table:
+        """The same table with other rows, and notes that say why."""
+        return replace(self, frame=frame, notes=self.notes + notes)
+
+    def ordered(self) -> Table:
+        """The table in its canonical order."""
+        frame = self.frame.drop(columns=OTHER, errors="ignore")
+        return self.changed(frame.sort_values(self.columns, kind="stable", ignore_index=True))
+
+    def labels(self, column: str) -> list[str]:
+        """A column's distinct labels, in natural order."""
+        return sorted(self.frame[column].unique(), key=natural)
+
+    def refuse(self, bad: Any, message: Callable[[Any], str]) -> None:
+        """Raise for the rows where `bad` holds; `message` words the fault of one row."""
+        rows = self.frame[np.asarray(bad)].sort_values(ROW).head(MOST_PROBLEMS).to_dict("records")
+        if rows:
+            raise InputError(Problem(f"row {row[ROW]}: {message(row)}", file=self.source) for row in rows)
+
+    def summed(self, by: list[str]) -> pd.DataFrame:
+        """The rows summed within `by`, each sum keeping its first row's number."""
+        rules = dict.fromkeys(self.columns, "sum") | {ROW: "min", BATCH: "max"}
+        rules = {name: rule for name, rule in rules.items() if name not in by}
+        if not by:
+            return self.frame.groupby(np.zeros(len(self))).agg(rules).reset_index(drop=True)
+        return self.frame.groupby(by, dropna=False, as_index=False).agg(rules)
+
+    def to_json(self) -> dict[str, Any]:
+        """All that `from_json` needs."""
+        cells = self.frame.astype(object).where(self.frame.notna(), None)
+        stored = {
+            "columns": {name: cells[name].tolist() for name in cells},
+            "source": self.source,
+            "notes": [asdict(item) for item in self.notes],
+            "settings": dict(self.settings),
+            "options": dict(self.options),
+        }
+        return {"stored": stored}
+
+    @classmethod
+    def from_json(cls, value: Mapping[str, Any]) -> Table:
+        """The table that `to_json` wrote."""
+        stored = value["stored"]
+        columns = {name: [np.nan if v is None else v for v in cells] for name, cells in stored["columns"].items()}
+        notes = tuple(Note(**item) for item in stored["notes"])
+        return cls(pd.DataFrame(columns), stored["source"], notes, stored["settings"], (), stored["options"])
+
+
+def positions(labels: list[str], column: Any) -> np.ndarray:
+    """Where each value of a column stands among `labels`."""
+    return pd.Index(labels).get_indexer(column).astype(np.int64)

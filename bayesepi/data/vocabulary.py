@@ -1,0 +1,98 @@
+"""The words that English, Spanish and Portuguese spreadsheets use for the same things."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+
+def fold(text: object) -> str:
+    """Text without case, accents, invisible characters or stray spaces."""
+    decomposed = unicodedata.normalize("NFKD", str(text))
+    return " ".join("".join(c for c in decomposed if unicodedata.category(c) not in ("Mn", "Cf")).split()).casefold()
+
+
+def words(text: object) -> str:
+    """A header reduced to its words. A percent sign is one, so `% positive` is not `positive`."""
+    return " ".join(re.findall(r"[^\W_]+", fold(text).replace("%", " percent ")))
+
+
+_FILLER = frozenset(
+    "n no nro num numero number of de del do da dos das cantidad cant quantidade qtd total animals animales "
+    "animais bovinos cattle".split()
+)
+
+
+def essence(text: object) -> str:
+    """A header without fillers such as `number of`, unless they are all that it has."""
+    whole = words(text)
+    return " ".join(word for word in whole.split() if word not in _FILLER) or whole
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split("|"))
+
+
+HEADERS = {
+    "period": _set("period|periodo|month|mes|date|fecha|data|mes ano|ano mes|year month"),
+    "year": _set("year|ano|anio"),
+    "day": _set("day|days|dia|dias"),
+    "week": _set("week|semana"),
+    "time": _set("time|t|tiempo|tempo"),
+    "outbreaks": _set("outbreaks|focos|brotes|surtos"),
+    "exposed": _set("exposed|expuestos|expostos|susceptible|susceptibles|suscetiveis|at risk"),
+    "sick": _set("sick|enfermos|doentes|afectados|afetados|cases|casos"),
+    "deaths": _set("deaths|dead|muertes|muertos|mortes|mortos"),
+    "zone": _set("zone|zona|lugar|local"),
+    "group": _set("group|grupo"),
+    "herd": _set("herd|farm|rodeo|rebano|rebanho|hato|predio|establecimiento|finca|fazenda|propriedade"),
+    "province": _set("province|provincia"),
+    "district": _set("district|distrito"),
+    "tested": _set(
+        "tested|sampled|samples|examined|n|total|tot|muestras|muestreados|analizados|examinados|testeados|"
+        "evaluados|probados|amostras|amostrados|testados|analisados"
+    ),
+    "positive": _set(
+        "positive|positives|pos|positivo|positivos|positivas|reactores|reagentes|seropositivos|soropositivos"
+    ),
+    "result": _set("result|resultado"),
+    "animals": _set(
+        "animals|head|count|moved|total|animales|cabezas|bovinos|terneros|movilizados|movidos|cantidad|"
+        "animais|cabecas|bezerros|movimentados|quantidade"
+    ),
+    "count": _set("count|n|frequency|freq|cantidad|conteo|frecuencia|contagem|frequencia|quantidade"),
+    "pool_size": _set("pool size|tamano pool|tamano grupo|tamanho pool|tamanho grupo|por pool|per pool"),
+    "age": _set("age|edad|idade|age years|edad anos|idade anos"),
+}
+
+MISSING = _set(
+    "|na|n/a|n.a.|nan|null|none|nil|missing|-|--|---|–|—|?|.|..|...|s/d|s.d.|sd|n/d|n.d.|nd|s/i|#n/a|#n/d|<na>|"
+    "sin dato|sin datos|sem dado|sem dados|no data"
+)
+POSITIVE = _set("+|pos|positive|positivo|positiva|p|yes|y|si|sim|s|true|t|verdadero|verdadeiro|reactor|reagente")
+NEGATIVE = _set("neg|negative|negativo|negativa|n|no|nao|false|f|falso|no reactor|nao reagente")
+MINUS = _set("-|–|—|−")
+
+TOTAL = re.compile(r"(grand |gran |sub ?)?(totale?s?|totais|suma|soma|sum)\b")
+REMARK = re.compile(r"[*#†]|(notes?|notas?|sources?|fuentes?|fontes?|obs|observac\w+)\b")
+
+_MONTHS = (
+    "january enero janeiro",
+    "february febrero fevereiro",
+    "march marzo marco",
+    "april abril",
+    "may mayo maio",
+    "june junio junho",
+    "july julio julho",
+    "august agosto",
+    "september septiembre setiembre setembro",
+    "october octubre outubro",
+    "november noviembre novembro",
+    "december diciembre dezembro",
+)
+MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTHS, 1)
+    for name in names.split()
+    for length in (3, 4, len(name))
+}

@@ -1,0 +1,1 @@
+"""Fitting, updating, diagnosing and storing. Knows no particular model."""

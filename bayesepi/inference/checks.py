@@ -1,0 +1,137 @@
+"""Checks of the model against the data: do the priors conflict with them, and can it reproduce them?"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayesepi.data.archive import cell_labels
+from bayesepi.models.base import Findings, Model
+from bayesepi.models.draws import Draws
+from bayesepi.models.scope import Replay, Unknown
+from bayesepi.priors import Prior
+from bayesepi.streams import child_seed, stream
+from bayesepi.text import Note, listing, warning
+
+CONFLICT = 0.02
+MISFIT = 0.01
+_MOST_CELLS = 20_000_000
+
+
+def labels_of(draws: Draws, dims: tuple[str, ...]) -> list[str]:
+    """A name for each element of a quantity."""
+    return [" ".join(filter(None, cell)) for cell in cell_labels({dim: draws.coords[dim] for dim in dims})]
+
+
+def _thought_unlikely(prior: Prior, centre: np.ndarray) -> np.ndarray:
+    """Whether the prior is thin there, or ends there by choice. A flat prior on 0 to 1 conflicts with nothing."""
+    if prior.shape:
+        # Shares have no marginal density to read, but a weight below 1 or so expects values near 0.
+        return (centre > prior.mean()) | (prior.sd() < 0.7 * prior.mean())
+    grid = np.sort(prior.logpdf(prior.ppf((np.arange(200) + 0.5) / 200)))
+    thin = np.searchsorted(grid, prior.logpdf(centre) + 1e-9, side="right") / len(grid) < 0.15
+    low, high = prior.support
+    return thin | np.where(prior.cdf(centre) < 0.5, np.isfinite(low) and low != 0, np.isfinite(high) and high != 1)
+
+
+def _shift(unknown: Unknown, values: np.ndarray, labels: list[str]) -> pd.DataFrame:
+    """On the scale where the prior is N(0, 1), a posterior N(m, s) puts the data m / sqrt(1 - s^2) from it."""
+    prior = unknown.prior
+    scores = special.ndtri(np.clip(prior.cdf(values), 1e-12, 1 - 1e-12))
+    chance = 2 * special.ndtr(-np.abs(scores.mean(axis=0)) / np.sqrt(np.maximum(1 - scores.var(axis=0), 0.15)))
+    mean, sd, prior_mean, prior_sd = values.mean(axis=0), values.std(axis=0), prior.mean(), prior.sd()
+    unlikely = _thought_unlikely(prior, np.median(values, axis=0))
+    with np.errstate(all="ignore"):
+        columns = {
+            "prior_mean": prior_mean,
+            "prior_sd": prior_sd,
+            "mean": mean,
+            "sd": sd,
+            "shift": np.divide(mean - prior_mean, prior_sd),
+            "sd_ratio": np.divide(sd, prior_sd),
+            "conflict": (chance < CONFLICT / len(labels)) & unlikely & (sd > 0),
+        }
+    flat = {key: np.broadcast_to(value, np.shape(mean)).ravel() for key, value in columns.items()}
+    return pd.DataFrame({"quantity": unknown.title, "group": labels, **flat})
+
+
+def prior_shifts(replay: Replay) -> tuple[pd.DataFrame, list[Note]]:
+    """How far the data moved each prior, and a warning for each that they contradict."""
+    draws = replay.draws
+    tables = [
+        _shift(unknown, draws[name], labels_of(draws, unknown.dims))
+        for name, unknown in replay.unknowns.items()
+        if unknown.title
+    ]
+    notes = [
+        warning(
+            "The prior and the data conflict on {name}: the prior expected about {before}, and the data pull it to "
+            "{after}. The result is a compromise that neither supports, so check both.",
+            name=f"{row.quantity} {row.group}".strip(),
+            before=row.prior_mean,
+            after=row.mean,
+        )
+        for table in tables
+        for row in list(table[table["conflict"]].itertuples())[:3]
+    ]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(), notes
+
+
+def predictive(replay: Replay, rng: np.random.Generator) -> pd.DataFrame:
+    """Each observation beside the interval of its simulated values."""
+    tables = []
+    for name, simulated in replay.simulate(rng).items():
+        seen = replay.observations[name]
+        y, simulated = seen.y.ravel(), simulated.reshape(len(simulated), -1)
+        simulated = simulated[np.isfinite(simulated).all(axis=1)]
+        if not len(simulated):
+            continue
+        low, middle, high = np.quantile(simulated, [0.025, 0.5, 0.975], axis=0)
+        tail = (1 + np.minimum((simulated <= y).sum(axis=0), (simulated >= y).sum(axis=0))) / (1 + len(simulated))
+        # The end of a flat predictive is in its tail, yet no surprise.
+        usual = (np.abs(simulated - y) <= 0.05 * (high - low)).mean(axis=0) > 0.025
+        columns: dict[str, Any] = {"variable": name, "row": labels_of(replay.draws, seen.dims), "observed": y}
+        columns |= {"q025": low, "q50": middle, "q975": high, "tail_chance": np.minimum(2 * tail, 1)}
+        columns |= {"usual": usual, "batch": np.repeat(seen.batch, len(y) // len(seen.batch))}
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def surprises(table: pd.DataFrame) -> list[str]:
+    """The observations to name if more of them are extreme than chance allows; else none."""
+    if table.empty:
+        return []
+    chance = table["tail_chance"].where(~table["usual"], 1)
+    outside = table[chance < 0.05].sort_values("tail_chance", kind="stable")
+    if chance.min() > MISFIT / len(table) and stats.binom.sf(len(outside) - 1, len(table), 0.05) > MISFIT:
+        return []
+    return [f"{row.variable} {row.row}" for row in outside.itertuples()]
+
+
+def sized_replay(model: Model, draws: Draws) -> Replay:
+    """The model on as many of the draws as keep draws times observations within memory."""
+    cells = sum(seen.y.size for seen in model.replay(1, draws.seed).observations.values())
+    few = draws.thinned(min(4000, max(200, _MOST_CELLS // max(cells, 1))))
+    return model.replay(few.size, child_seed(draws.seed, "new groups"), few)
+
+
+def check_model(model: Model, draws: Draws) -> Findings:
+    """The tables `prior_shift` and `predictive`, and their warnings."""
+    if not model.parts():
+        return Findings()
+    replay = sized_replay(model, draws)
+    shifts, notes = prior_shifts(replay)
+    table = predictive(replay, stream(draws.seed, "predictive"))
+    if odd := surprises(table):
+        notes.append(
+            warning(
+                "The fitted model does not reproduce some of the data: {rows}. Check those rows, or allow more "
+                "variation between them.",
+                rows=listing(odd, 5),
+            )
+        )
+    tables = {"prior_shift": shifts, "predictive": table.drop(columns=["usual", "batch"], errors="ignore")}
+    return Findings({name: table for name, table in tables.items() if not table.empty}, notes)

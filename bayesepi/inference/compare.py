@@ -1,0 +1,66 @@
+"""Fits of the same data, compared by leave-one-out cross-validation."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesepi import compat
+from bayesepi.errors import InputError
+from bayesepi.inference.posterior import Posterior
+from bayesepi.models.draws import Draws
+from bayesepi.models.likelihoods import Multinomial
+
+WORST_PARETO_K = 0.7
+MOST_ANIMALS = 10_000
+
+
+def _pointwise(posterior: Posterior) -> tuple[np.ndarray, list[object]]:
+    """The log likelihood by draw and point, and what must be equal for two fits to be comparable."""
+    draws = posterior._draws
+    replay = posterior.model.replay(draws.size, draws.seed, draws)
+    blocks, identity = [], []
+    for name, logp in sorted(replay.log_likelihood().items()):
+        seen = replay.observations[name]
+        counts = seen.y.ravel()
+        if isinstance(seen.likelihood, Multinomial) and counts.sum() <= MOST_ANIMALS and not (counts % 1).any():
+            # Leave out one animal, not a whole table.
+            chances = np.broadcast_to(seen.likelihood.arguments["p"], (draws.size, *seen.y.shape))
+            logp = np.log(np.repeat(chances.reshape(draws.size, -1), counts.astype(int), axis=1))
+        blocks.append(logp)
+        identity.append((name, counts.tolist(), logp.shape[1], seen.likelihood.discrete))
+    if not blocks:
+        raise InputError(f"a {posterior.model.kind} study has no data to compare on")
+    return np.concatenate(blocks, axis=1), identity
+
+
+def compare(fits: Mapping[str, Posterior]) -> pd.DataFrame:
+    """Rank fits of the same data by PSIS-LOO, best first.
+
+    `elpd_diff` is the shortfall from the best and `dse` its standard error: less than about twice that
+    is no real difference. `reliable` is false if a Pareto k is above 0.7 or the fit failed its checks.
+    """
+    if len(fits) < 2:
+        raise InputError(f"give two or more fits to compare; got {len(fits)}")
+    found = {name: _pointwise(posterior) for name, posterior in fits.items()}
+    first = next(iter(found))
+    idatas = {}
+    for name, (logp, identity) in found.items():
+        if identity != found[first][1]:
+            raise InputError(
+                f"{name} and {first} do not score the same observations in the same way (the same rows, and both "
+                "as counts or both as measurements), so LOO cannot compare them"
+            )
+        draws = Draws(len(logp), 0)
+        draws.add("y", logp, point=range(logp.shape[1]))
+        dataset = draws.to_dataset(fits[name]._chains)
+        # ArviZ reads the chains' efficiency from the posterior group; the likelihood's is the one that matters.
+        idatas[name] = compat.inference_data({"posterior": dataset.sum("point"), "log_likelihood": dataset})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # `reliable` says it
+        table = compat.compare_by_loo(idatas)
+    passed = [fits[name].diagnostics.passed for name in table.index]
+    return table.assign(reliable=(table["pareto_k"] <= WORST_PARETO_K) & passed).rename_axis("fit").reset_index()

@@ -1,0 +1,189 @@
+"""A PyMC model's log density and gradient as one cached C function.
+
+Whatever depends on the data and the priors' numbers alone is worked out beforehand and passed in.
+The graph that is left is small, and the same for any other data, so its machine code is found again
+by the graph's content: in this process, or on disk without PyTensor rewriting or compiling anything.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from bayesepi import native
+from bayesepi.compat import quiet_import
+
+pm = quiet_import("pymc")
+
+import pytensor  # noqa: E402
+import pytensor.tensor as pt  # noqa: E402
+from pytensor.graph import clone_replace, rewrite_graph, vectorize_graph  # noqa: E402
+from pytensor.graph.basic import Constant  # noqa: E402
+from pytensor.graph.traversal import toposort  # noqa: E402
+
+_HEAD = """import numpy as np
+from numba import carray, njit
+from bayesepi.native import pointer
+"""
+_COPY = (
+    _HEAD
+    + """
+def copy(size, same, point, out, table):
+    source, target = carray(pointer(point), size, np.float64), carray(pointer(out), size, np.float64)
+    for k in range(size):
+        target[k] = source[k]
+    return 0
+"""
+)
+# nutpie's codes: 0 is success, and any above it rejects the point.
+_LOGP = (
+    _HEAD
+    + """
+@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def evaluate(point, table):
+    at = carray(pointer(table), {length}, np.int64)
+{unpack}
+    return graph({inputs})
+
+def logp(size, point, gradient, out, table):
+    slope = carray(pointer(gradient), size, np.float64)
+    try:
+        found = evaluate(point, table)
+    except Exception:
+        return 1
+    k = 0
+{copies}
+    value = found[0].item()
+    carray(pointer(out), 1, np.float64)[0] = value
+    for k in range(size):
+        if not np.isfinite(slope[k]):
+            return 3
+    return 0 if np.isfinite(value) else 4
+"""
+)
+_SIGNATURE = "int64(int64, int64, int64, int64, int64)"
+
+
+def _evaluate(inputs: Sequence[Any], outputs: Sequence[Any], *values: Any) -> list[np.ndarray]:
+    """Run a small graph in Python, which for one call is far quicker than compiling it."""
+    known = dict(zip(inputs, values, strict=True))
+
+    def value(variable: Any) -> Any:
+        if variable in known:
+            return known[variable]
+        return variable.data if isinstance(variable, Constant) else variable.get_value(borrow=True)
+
+    with np.errstate(all="ignore"):
+        for node in toposort(outputs, blockers=inputs):
+            cells: list[list[Any]] = [[None] for _ in node.outputs]
+            node.op.perform(node, [value(variable) for variable in node.inputs], cells)
+            known.update({variable: cell[0] for variable, cell in zip(node.outputs, cells, strict=True)})
+    return [np.array(value(variable), dtype=variable.dtype, order="C") for variable in outputs]
+
+
+def _fixed_inputs(logp: Any, free: Sequence[Any]) -> list[Any]:
+    """The largest pieces of the graph that depend on shared data but on no free variable."""
+    varying, literal, fixed = set(free), set(), {}
+    for node in toposort([logp]):
+        if all(isinstance(v, Constant) or v in literal for v in node.inputs):
+            literal.update(node.outputs)
+        elif varying.intersection(node.inputs) or not all(isinstance(v.type, pt.TensorType) for v in node.outputs):
+            varying.update(node.outputs)
+            fixed.update({v: None for v in node.inputs if not (v in varying or v in literal or isinstance(v, Constant))})
+    return list(fixed)
+
+
+def _describe(outputs: Sequence[Any], inputs: Sequence[Any]) -> str:
+    """Text that two graphs share only if they compute the same."""
+    names = {variable: f"in{k} {variable.type!r}" for k, variable in enumerate(inputs)}
+    lines = []
+
+    def name(variable: Any) -> str:
+        if variable not in names:
+            data = variable.data
+            exact = (data.shape, data.tobytes().hex()) if isinstance(data, np.ndarray) else data
+            names[variable] = f"{variable.type!r} {exact!r}"
+        return names[variable]
+
+    for k, node in enumerate(toposort(outputs, blockers=inputs)):
+        op = node.op
+        settings = [str(getattr(op, key)) for key in getattr(op, "__props__", ())]
+        if hasattr(op, "inner_outputs"):
+            settings.append(_describe(op.inner_outputs, op.inner_inputs))
+        lines.append(f"{type(op).__qualname__} {op} {settings} {[name(variable) for variable in node.inputs]}")
+        names.update({variable: f"n{k}.{j} {variable.type!r}" for j, variable in enumerate(node.outputs)})
+    return "\n".join([*lines, *map(name, outputs)])
+
+
+def _source(inputs: Sequence[Any], free: int, key: str) -> str:
+    """The C function. Its table holds each input's place (an offset or an address), then its shape."""
+    arguments, at = [], 0
+    for k, variable in enumerate(inputs):
+        place = f"point + 8 * at[{at}]" if k < free else f"at[{at}]"
+        shape = "".join(f"at[{at + 1 + axis}], " for axis in range(variable.ndim))
+        dtype = "bool_" if variable.dtype == "bool" else variable.dtype
+        arguments.append(f"    a{k} = carray(pointer({place}), ({shape}), np.{dtype})")
+        at += 1 + variable.ndim
+    copies = [
+        f"    for part in found[{k + 1}].flat:\n        slope[k] = part\n        k += 1"
+        if inputs[k].ndim
+        else f"    slope[k] = found[{k + 1}].item()\n    k += 1"
+        for k in range(free)
+    ]
+    names = ", ".join(f"a{k}" for k in range(len(inputs)))
+    return f"# {key}\n" + _LOGP.format(length=at, unpack="\n".join(arguments), inputs=names, copies="\n".join(copies))
+
+
+class Density:
+    """The log density on the unconstrained scale. `shapes` are those of the model's free variables."""
+
+    def __init__(self, model: Any, shapes: Sequence[tuple[int, ...]]) -> None:
+        self.model, self.shapes = model, list(shapes)
+        self.offsets = np.cumsum([0, *map(math.prod, shapes)])
+        self.size = int(self.offsets[-1])
+        free = model.value_vars
+        # Every prior was checked against its parameter's range, so PyMC's checks would only cost time.
+        logp = rewrite_graph(model.logp(), include=["local_remove_check_parameter"])
+        fixed = _fixed_inputs(logp, free)
+        self._data = _evaluate([], fixed)  # kept alive: the table points into these
+        inputs = [variable.type() for variable in (*free, *fixed)]
+        logp = clone_replace(logp, dict(zip((*free, *fixed), inputs, strict=True)))
+
+        self.ops = [node.op for node in toposort([logp]) if hasattr(node.op, "link")]
+        for op in self.ops:
+            op.link()  # cached code finds such an Op's own machine code by name
+        stack = [version(name) for name in ("pytensor", "pymc", "scipy")]
+        key = hashlib.sha256(f"{stack}{_describe([logp], inputs)}".encode()).hexdigest()
+
+        def graph() -> dict[str, Any]:
+            stable = rewrite_graph(logp, include=["canonicalize", "stabilize"])
+            slopes = pt.grad(stable, inputs[: len(free)], disconnected_inputs="ignore")
+            function = pytensor.function(inputs, [stable, *slopes], mode="NUMBA", on_unused_input="ignore")
+            return {"graph": function.vm.jit_fn}
+
+        self.logp = native.c_function(_source(inputs, len(free), key), "logp", _SIGNATURE, graph)
+        self.copy = native.c_function(_COPY, "copy", _SIGNATURE)
+        places = [(offset, *shape) for offset, shape in zip(self.offsets, shapes, strict=False)]
+        places += [(array.ctypes.data, *array.shape) for array in self._data]
+        self.table = np.array([entry for place in places for entry in place], dtype=np.int64)
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log density and its gradient; minus infinity where the point is rejected."""
+        point, out = np.ascontiguousarray(point, dtype=float), np.zeros(self.size + 1)
+        address = out.ctypes.data
+        failed = self.logp.ctypes(self.size, point.ctypes.data, address + 8, address, self.table.ctypes.data)
+        return (-math.inf, np.zeros(self.size)) if failed else (out[0], out[1:])
+
+    def constrain(self, points: np.ndarray, names: Sequence[str]) -> list[np.ndarray]:
+        """The named variables at many unconstrained points."""
+        free = self.model.value_vars
+        batched = [pt.tensor(dtype="float64", shape=(None, *variable.type.shape)) for variable in free]
+        outputs = self.model.replace_rvs_by_values([self.model[name] for name in names])
+        blocks = np.split(points, self.offsets[1:-1], axis=1)
+        values = [block.reshape(len(points), *shape) for block, shape in zip(blocks, self.shapes, strict=True)]
+        return _evaluate(batched, vectorize_graph(outputs, dict(zip(free, batched, strict=True))), *values)

@@ -1,0 +1,169 @@
+"""New evidence: by closed form, by reweighting the old draws, or by refitting from them."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesepi import compat
+from bayesepi.data.merge import merge
+from bayesepi.data.table import Table
+from bayesepi.errors import InputError, located, unknown
+from bayesepi.inference import checks
+from bayesepi.inference.diagnostics import WORST_R_HAT, by_unknown
+from bayesepi.inference.fit import conclude, draw_unknowns, parts_to_sample, with_settings
+from bayesepi.inference.posterior import Evidence, Posterior
+from bayesepi.models.base import Model, load_table
+from bayesepi.models.draws import Draws
+from bayesepi.streams import child_seed, stream
+from bayesepi.text import Note, listing, note, warning
+
+log = logging.getLogger(__name__)
+
+WORST_PARETO_K = 0.5
+FEWEST_AFTER_REWEIGHTING = 800
+
+
+def _read(model: Model, data: Any, name: str | None) -> tuple[str, Table]:
+    """The new table and its name, which may be left out if its columns fit just one."""
+    layouts = model.layouts(model.settings())
+    if not layouts:
+        raise InputError(f"a {model.kind} study has no data to update; change the study and run it again")
+    if name is not None and name not in layouts:
+        raise InputError(unknown("table", name, layouts))
+    fitting, names = {}, [name] if name else list(layouts)
+    for candidate in names:
+        try:
+            fitting[candidate] = _read_like(model, data, candidate)
+        except InputError:
+            if len(names) == 1:
+                raise
+    # A table that uses more of the file's columns is the one meant.
+    fewest = min((len(table.unused) for table in fitting.values()), default=0)
+    best = [item for item in fitting.items() if len(item[1].unused) == fewest]
+    if len(best) != 1:
+        raise InputError(f"say which table the new data extend, with --table (table=): {', '.join(layouts)}")
+    return best[0]
+
+
+def _read_like(model: Model, data: Any, name: str) -> Table:
+    """Read new data with the options that the old table needed, or failing that as it comes."""
+    layout, settings = model.layouts(model.settings())[name], model.table_settings.get(name, ())
+    old = model.tables.get(name)
+    if isinstance(data, Mapping) and ("file" in data or "rows" in data):
+        given = dict(data)
+    else:
+        given = {"file" if isinstance(data, str | Path) else "rows": data}
+    if old is not None and old.options and not isinstance(given.get("rows"), Mapping):
+        try:
+            return load_table({**old.options, **given}, layout, settings)
+        except InputError as error:
+            # Without the old filter, rows of other places would be counted; and only a missing column is excused.
+            if "where" in old.options or "no column" not in str(error):
+                raise
+            given = {key: value for key, value in old.options.items() if key != "columns"} | given
+    return load_table(given, layout, settings)
+
+
+def _conflict(model: Model, old: Draws, step: int) -> list[Note]:
+    """A warning if the new rows are not what the old result predicted."""
+    table = checks.predictive(checks.sized_replay(model, old), stream(old.seed, "forecast"))
+    odd = [] if table.empty else checks.surprises(table[table["batch"] == step])
+    if not odd:
+        return []
+    return [
+        warning(
+            "The new data conflict with what the earlier result predicted: {rows}. Check them, and ask whether "
+            "things have changed so much that old and new evidence should not be pooled.",
+            rows=listing(odd, 5),
+        )
+    ]
+
+
+def _reweight(before: Posterior, model: Model, seed: int) -> tuple[Draws, np.ndarray, Note] | None:
+    """Old draws resampled to the new posterior, the rows chosen and a note; None if that is unreliable."""
+    old = before._draws
+    new = model.replay(old.size, child_seed(seed, "new groups"), old)
+    with np.errstate(invalid="ignore"):
+        ratio = new.total_log_likelihood() - before.model.replay(old.size, seed, old).total_log_likelihood()
+    if not np.isfinite(ratio).all():
+        return None
+    if np.ptp(ratio) < 1e-9:  # the new table has no bearing on the unknowns
+        rows, k = np.arange(old.size), 0.0
+    else:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about the very k that is judged next
+            weights, k = compat.smooth_weights(ratio)
+        if not (k <= WORST_PARETO_K and 1 / (weights**2).sum() >= FEWEST_AFTER_REWEIGHTING):
+            return None
+        # Systematic resampling keeps the order, so repeats show in ArviZ's effective size as autocorrelation.
+        ticks = (np.arange(old.size) + stream(seed, "resample").uniform()) / old.size
+        rows = np.minimum(np.searchsorted(np.cumsum(weights), ticks), old.size - 1)
+    chosen = new.draws.taken(rows)
+    chosen.seed = seed
+    found = by_unknown(model.replay(old.size, seed, chosen), model.chains)
+    effective = min(values.min() for key in ("ess_bulk", "ess_tail") for values in found[key].values())
+    mixed = all(values.max() < WORST_R_HAT for values in found["r_hat"].values())
+    if k and (effective < FEWEST_AFTER_REWEIGHTING or not mixed):
+        return None
+    how = note("Updated by reweighting the earlier draws (Pareto k {k}, effective size {size}).", k=k, size=int(effective))
+    return chosen, rows, how
+
+
+def update(
+    before: Posterior,
+    data: Any,
+    columns: dict[str, Any],
+    *,
+    table: str | None,
+    correct: bool,
+    force: bool,
+    window: tuple[str, str] | None,
+    seed: int | None,
+) -> Posterior:
+    """See `Posterior.update`."""
+    model = before.model
+    if (data is not None and columns) or (data is None and not columns and window is None):
+        raise InputError("give the new evidence once: as a table, or as its columns by keyword")
+    if correct and force:
+        raise InputError("give --replace or --force, not both")
+    if window is not None and "window" not in type(model).model_fields:
+        raise InputError(f"a {model.kind} study has no window to move")
+    step = 1 + max((item.step for item in before.evidence), default=0)
+    changes = {} if window is None else {"window": dict(zip(("first", "last"), window, strict=False))}
+    added, tables, notes = {}, {}, list[Note]()
+    if data is not None or columns:
+        name, new = _read(model, {"rows": model.columns_of(columns)} if columns else data, table)
+        layout, added = model.layouts(model.settings())[name], {name: new}
+        with located(file=new.source):
+            tables[name], notes = merge(model.tables.get(name), new, layout, step, force=force, correct=correct)
+    model = with_settings(model.with_tables(tables, **changes), seed=seed)
+    assert model.seed is not None
+    if added and not correct:
+        notes += _conflict(model, before._draws, step)
+
+    stats, reweighted = before._stats, None
+    if stats is not None and before.diagnostics.passed and parts_to_sample(model):
+        log.info("Trying to reweight the earlier draws")
+        reweighted = _reweight(before, model, model.seed)
+    if stats is not None and reweighted:
+        given, rows, how = reweighted
+        stats = stats.map(lambda array: array.copy(data=array.values.ravel()[rows].reshape(array.shape)))
+        stats.attrs = {"failed_solves": 0, "bfmi": before.diagnostics.figures["bfmi"]}
+        method, notes = "reweighted", [how, *notes]
+    else:
+        given, stats, sampler_notes = draw_unknowns(model, near=before._draws)
+        method = "exact" if stats is None else "nuts"
+        how = (
+            note("Updated in closed form.")
+            if stats is None
+            else note("Updated by refitting all the evidence, starting from the earlier posterior.")
+        )
+        notes = [how, *notes, *sampler_notes]
+    evidence = [*before.evidence, *(Evidence.of(name, new, step, method) for name, new in added.items())]
+    return conclude(model, given, stats, notes, method=method, evidence=evidence, previous=before.summary())

@@ -1,0 +1,201 @@
+"""Distributions of observed data. Each takes NumPy draws (first axis) or PyTensor variables."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special, stats
+
+
+class Likelihood(ABC):
+    """A distribution for a column of data, with the arguments that PyMC's class of that name takes."""
+
+    discrete: ClassVar[bool] = True
+
+    def __init__(self, **arguments: Any) -> None:
+        self.arguments = arguments
+
+    @abstractmethod
+    def logp(self, y: np.ndarray) -> np.ndarray:
+        """The log likelihood by draw and observation."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """Simulated data, one set a draw."""
+
+    def pymc_logp(self, y: Any) -> Any:
+        """The log likelihood of each observation, as a PyTensor variable."""
+        import pymc as pm
+
+        return pm.logp(getattr(pm, type(self).__name__).dist(**self.arguments), y)
+
+    def to_pymc(self, name: str, y: Any, dims: tuple[str, ...]) -> None:
+        """Add the observed variable to the current PyMC model."""
+        import pymc as pm
+
+        getattr(pm, type(self).__name__)(name, **self.arguments, observed=y, dims=dims)
+
+
+class _FromSciPy(Likelihood):
+    @abstractmethod
+    def _frozen(self, **arguments: Any) -> Any: ...
+
+    def logp(self, y: np.ndarray) -> np.ndarray:
+        family, *arguments = self._frozen(**self.arguments)
+        return (family.logpmf if self.discrete else family.logpdf)(y, *arguments)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        family, *arguments = self._frozen(**self.arguments)
+        return family.rvs(*arguments, size=shape, random_state=rng)
+
+
+class Binomial(_FromSciPy):
+    """Positives of `n` tested, each with chance `p`."""
+
+    def _frozen(self, **a: Any) -> Any:
+        return stats.binom, a["n"], np.clip(a["p"], 0, 1)
+
+
+class BetaBinomial(_FromSciPy):
+    """A binomial whose chance varies from survey to survey as Beta(`alpha`, `beta`)."""
+
+    def _frozen(self, **a: Any) -> Any:
+        return stats.betabinom, a["n"], a["alpha"], a["beta"]
+
+
+class Poisson(_FromSciPy):
+    """Counts with mean `mu`."""
+
+    def _frozen(self, **a: Any) -> Any:
+        return stats.poisson, np.minimum(a["mu"], 1e15)
+
+
+class Normal(_FromSciPy):
+    """Measurements about `mu`."""
+
+    discrete = False
+
+    def _frozen(self, **a: Any) -> Any:
+        return stats.norm, a["mu"], a["sigma"]
+
+
+class LogNormal(_FromSciPy):
+    """Measurements whose logarithm is about `mu`."""
+
+    discrete = False
+
+    def _frozen(self, **a: Any) -> Any:
+        return stats.lognorm, a["sigma"], 0, np.exp(a["mu"])
+
+
+class _OwnFormula(Likelihood):
+    """One formula for both backends, where PyMC's own distribution will not do."""
+
+    signature: ClassVar[str | None] = None
+
+    @staticmethod
+    @abstractmethod
+    def _formula(xp: Any, gammaln: Any, y: Any, *arguments: Any) -> Any: ...
+
+    def logp(self, y: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return self._formula(np, special.gammaln, y, *self.arguments.values())
+
+    @classmethod
+    def _symbolic(cls, y: Any, *arguments: Any) -> Any:
+        import pytensor.tensor as pt
+
+        return cls._formula(pt, pt.gammaln, y, *arguments)
+
+    def pymc_logp(self, y: Any) -> Any:
+        return self._symbolic(y, *self.arguments.values())
+
+    def to_pymc(self, name: str, y: Any, dims: tuple[str, ...]) -> None:
+        import pymc as pm
+
+        cls, keys = type(self), list(self.arguments)
+
+        def random(*values: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+            return cls(**dict(zip(keys, values, strict=True))).draw(rng, tuple(size))
+
+        pm.CustomDist(
+            name,
+            *self.arguments.values(),
+            logp=cls._symbolic,
+            random=random,
+            signature=self.signature,
+            observed=y,
+            dims=dims,
+        )
+
+
+class NegativeBinomial(_OwnFormula):
+    """Counts with variance `mu` + `overdispersion` * `mu`^2. PyMC's rounds a tiny mean to 0."""
+
+    @staticmethod
+    def _formula(xp: Any, gammaln: Any, y: Any, *arguments: Any) -> Any:
+        mu, overdispersion = arguments
+        k = 1 / overdispersion
+        ways = gammaln(y + k) - gammaln(k) - gammaln(y + 1)
+        return ways + y * xp.log(mu * overdispersion) - (y + k) * xp.log1p(mu * overdispersion)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        mu, overdispersion = self.arguments.values()
+        return rng.poisson(np.minimum(rng.gamma(1 / overdispersion, mu * overdispersion, shape), 1e15))
+
+
+class Multinomial(_OwnFormula):
+    """`n` animals over the last axis of `p`. Unlike PyMC's, it takes weighted counts and chances of 0."""
+
+    signature = "(),(k)->(k)"
+
+    @staticmethod
+    def _formula(xp: Any, gammaln: Any, y: Any, *arguments: Any) -> Any:
+        n, p = arguments
+        return gammaln(n + 1) + (y * xp.log(xp.where(y > 0, p, 1.0)) - gammaln(y + 1)).sum(axis=-1)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        n, p = self.arguments.values()
+        whole, p = np.maximum(np.rint(n), 1), np.maximum(p, 0)
+        counts = rng.multinomial(whole.astype(np.int64), p / p.sum(-1, keepdims=True), shape[: n.ndim + 1])
+        return counts * (n / whole)[..., None]
+
+
+class Either(Likelihood):
+    """Each group's rows come from `first` with chance `weight`, or else all from `second`."""
+
+    def __init__(self, weight: Any, first: Likelihood, second: Likelihood, group: Any, groups: Any) -> None:
+        self.weight, self.first, self.second, self.group, self.groups = weight, first, second, group, groups
+
+    def sides(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By draw and group, the log chance of the data together with each alternative."""
+
+        def by_group(side: Likelihood) -> np.ndarray:
+            rows = np.atleast_2d(side.logp(y))
+            total = np.zeros((len(self.groups), len(rows)))
+            np.add.at(total, self.group, rows.T)
+            return total.T
+
+        with np.errstate(divide="ignore"):
+            return np.log(self.weight) + by_group(self.first), np.log1p(-self.weight) + by_group(self.second)
+
+    def logp(self, y: np.ndarray) -> np.ndarray:
+        return np.logaddexp(*self.sides(y))
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        chosen = (rng.uniform(size=(shape[0], len(self.groups))) < self.weight)[:, self.group]
+        chosen = chosen.reshape(chosen.shape + (1,) * (len(shape) - 2))
+        return np.where(chosen, self.first.draw(rng, shape), self.second.draw(rng, shape))
+
+    def to_pymc(self, name: str, y: Any, dims: tuple[str, ...]) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        first, second = (
+            pt.inc_subtensor(pt.zeros_like(self.groups, dtype="float64")[self.group], side.pymc_logp(y))
+            for side in (self.first, self.second)
+        )
+        first, second = pt.log(self.weight) + first, pt.log1p(-self.weight) + second
+        pm.Potential(name, first + pt.softplus(second - first))

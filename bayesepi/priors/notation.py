@@ -1,0 +1,64 @@
+"""Priors as study files write them: a number, or a table with `dist`."""
+
+from __future__ import annotations
+
+import inspect
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+from bayesepi.errors import InputError, located, shown, unknown
+from bayesepi.priors.base import Constant, Prior
+from bayesepi.priors.beta import Beta, BetaSubjective, Pert, Triangular, Uniform
+from bayesepi.priors.dirichlet import Dirichlet
+from bayesepi.priors.mixture import Mixture
+from bayesepi.priors.quantiles import from_quantiles
+from bayesepi.priors.saved import Saved
+from bayesepi.priors.unbounded import Exponential, Gamma, HalfCauchy, LogNormal, Normal
+
+_CLASSES: tuple[type[Prior], ...] = (
+    *(Pert, BetaSubjective, Beta, Dirichlet, Uniform, Triangular),
+    *(Normal, LogNormal, Gamma, Exponential, HalfCauchy, Mixture, Saved),
+)
+FAMILIES = {family.dist: family for family in _CLASSES}
+
+
+def _from_quantiles(dist: str, arguments: dict[str, Any]) -> Prior:
+    pairs = arguments.pop("quantiles")
+    if arguments:
+        raise InputError(f"quantiles take the place of the other arguments; remove {', '.join(arguments)}")
+    if not isinstance(pairs, list) or not all(
+        isinstance(pair, list) and len(pair) == 2 and isinstance(pair[0], float) for pair in pairs
+    ):
+        raise InputError(f"expected pairs such as [[0.05, 20], [0.95, 60]]; got {shown(pairs)}", "quantiles")
+    return from_quantiles(dist, dict(pairs))
+
+
+def parse(spec: Any) -> Prior:
+    """The prior that a study file's value stands for."""
+    if isinstance(spec, Prior):
+        return spec
+    if isinstance(spec, numbers.Real) and not isinstance(spec, bool):
+        return Constant(float(spec))
+    if not isinstance(spec, Mapping) or "dist" not in spec:
+        raise InputError(
+            'expected a number or a prior such as { dist = "pert", min = 0, mode = 0.3, max = 1 }; '
+            f"got {shown(spec)}"
+        )
+    arguments = dict(spec)
+    dist = str(arguments.pop("dist"))
+    if dist not in FAMILIES:
+        raise InputError(unknown("distribution", dist, FAMILIES))
+    if "quantiles" in arguments:
+        return _from_quantiles(dist, arguments)
+    known = inspect.signature(FAMILIES[dist]).parameters
+    for key in arguments:
+        if key not in known:
+            raise InputError(unknown(f"{dist} key", key, known))
+    missing = [key for key, p in known.items() if p.default is p.empty and key not in arguments]
+    if missing:
+        raise InputError(f"a {dist} needs {', '.join(missing)}; got only {', '.join(arguments) or 'dist'}")
+    if isinstance(arguments.get("components"), list):
+        with located("components"):
+            arguments["components"] = [parse(part) for part in arguments["components"]]
+    return FAMILIES[dist](**arguments)

@@ -1,0 +1,170 @@
+"""Priors with an open end, each of which may be cut off at `min` and `max`."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import integrate, stats
+
+from bayesepi.errors import InputError
+from bayesepi.priors.base import Dims, Continuous, pymc_numbers, real
+
+
+class _Cut:
+    """A frozen SciPy distribution restricted to an interval."""
+
+    def __init__(self, whole: Any, low: float, high: float) -> None:
+        self.whole, self.low, self.high = whole, low, high
+        # In the upper tail only the survival function keeps its digits.
+        self.tail, self.inverse = (whole.sf, whole.isf) if whole.cdf(low) > 0.5 else (whole.cdf, whole.ppf)
+        self.start = self.tail(low)
+        self.span = self.tail(high) - self.start
+        if not abs(self.span) > 1e-200:
+            raise InputError(f"the distribution has no weight between min ({low:g}) and max ({high:g})")
+
+    def support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def cdf(self, x: Any) -> Any:
+        return np.abs((self.tail(np.clip(x, self.low, self.high)) - self.start) / self.span)
+
+    def ppf(self, q: Any) -> Any:
+        return np.clip(self.inverse(np.clip(self.start + np.asarray(q) * self.span, 0, 1)), *self.support())
+
+    def logpdf(self, x: Any) -> Any:
+        inside = (np.asarray(x) >= self.low) & (np.asarray(x) <= self.high)
+        return np.where(inside, self.whole.logpdf(x) - math.log(abs(self.span)), -np.inf)[()]
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> np.ndarray:
+        return self.ppf(random_state.uniform(size=size))
+
+    def _expect(self, function: Any) -> float:
+        if math.isinf(self.high) and not math.isfinite(self.whole.mean()):
+            return math.inf
+        return float(integrate.quad(lambda q: function(self.ppf(q)), 0, 1, full_output=True, epsabs=0)[0])
+
+    def mean(self) -> float:
+        return self._expect(lambda x: x)
+
+    def std(self) -> float:
+        mean = self.mean()
+        return math.sqrt(self._expect(lambda x: (x - mean) ** 2))
+
+
+class Unbounded(Continuous):
+    """Shared by the priors that take `min` and `max`."""
+
+    _whole_support: tuple[float, float]
+
+    def _cut(self, whole: Any, low: float | None, high: float | None, **arguments: float) -> None:
+        low = None if low is None else real("min", low)
+        high = None if high is None else real("max", high)
+        self._given(**arguments, min=low, max=high)
+        first, last = (float(end) for end in whole.support())
+        self._set(_whole_support=(first, last))
+        ends = (first if low is None else max(low, first), last if high is None else min(high, last))
+        if ends[0] > ends[1]:
+            raise InputError(f"max ({ends[1]:g}) must not be below the lowest value ({ends[0]:g})")
+        if ends[0] == ends[1]:
+            self._collapse(ends[0])
+        else:
+            self._use(whole if ends == (first, last) else _Cut(whole, *ends))
+
+    def _ends(self, name: str) -> dict[str, Any]:
+        ends = dict(zip(("lower", "upper"), self.support, strict=True))
+        return {"lower": None, "upper": None} | pymc_numbers(
+            name, **{key: end for key, end in ends.items() if math.isfinite(end)}
+        )
+
+    def _variable(self, name: str, dims: Dims) -> Any:
+        import pymc as pm
+
+        if self.support == self._whole_support:
+            return super()._variable(name, dims)
+        family, arguments = self._family(name)
+        return pm.Truncated(name, family.dist(**arguments), **self._ends(name), dims=dims)
+
+    def _logp(self, name: str, x: Any) -> Any:
+        kept = abs(self._frozen.span) if isinstance(self._frozen, _Cut) else 1.0
+        return super()._logp(name, x) - pymc_numbers(name, log_kept=math.log(kept))["log_kept"]
+
+
+class Normal(Unbounded):
+    """Normal, with the `mean` and `sd` that it has before any cut."""
+
+    dist = "normal"
+
+    def __init__(self, mean: float, sd: float, *, min: float | None = None, max: float | None = None) -> None:
+        mean, sd = real("mean", mean), real("sd", sd, above=0)
+        self._cut(stats.norm(mean, sd), min, max, mean=mean, sd=sd)
+
+    def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
+        import pymc as pm
+
+        return pm.Normal, pymc_numbers(name, mu=self._arguments["mean"], sigma=self._arguments["sd"])
+
+
+class LogNormal(Unbounded):
+    """Lognormal, from its `median` and the standard deviation of its logarithm, `sigma`."""
+
+    dist = "lognormal"
+
+    def __init__(
+        self, median: float, sigma: float, *, min: float | None = None, max: float | None = None
+    ) -> None:
+        median, sigma = real("median", median, above=0), real("sigma", sigma, above=0, below=25)
+        self._cut(stats.lognorm(sigma, scale=median), min, max, median=median, sigma=sigma)
+
+    def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
+        import pymc as pm
+
+        given = self._arguments
+        return pm.LogNormal, pymc_numbers(name, mu=math.log(given["median"]), sigma=given["sigma"])
+
+
+class Gamma(Unbounded):
+    """Gamma, with the `mean` and `sd` that it has before any cut."""
+
+    dist = "gamma"
+
+    def __init__(self, mean: float, sd: float, *, min: float | None = None, max: float | None = None) -> None:
+        mean, sd = real("mean", mean, above=0), real("sd", sd, above=0)
+        self._cut(stats.gamma((mean / sd) ** 2, scale=sd * (sd / mean)), min, max, mean=mean, sd=sd)
+
+    def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
+        import pymc as pm
+
+        mean, sd = self._arguments["mean"], self._arguments["sd"]
+        return pm.Gamma, pymc_numbers(name, alpha=(mean / sd) ** 2, beta=mean / sd**2)
+
+
+class Exponential(Unbounded):
+    """Exponential, whose mean is 1 / `rate`."""
+
+    dist = "exponential"
+
+    def __init__(self, rate: float, *, min: float | None = None, max: float | None = None) -> None:
+        rate = real("rate", rate, above=0)
+        self._cut(stats.expon(scale=1 / rate), min, max, rate=rate)
+
+    def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
+        import pymc as pm
+
+        return pm.Exponential, pymc_numbers(name, lam=self._arguments["rate"])
+
+
+class HalfCauchy(Unbounded):
+    """Half-Cauchy, whose median is `scale`. Uncut, it has no finite mean."""
+
+    dist = "half-cauchy"
+
+    def __init__(self, scale: float, *, min: float | None = None, max: float | None = None) -> None:
+        scale = real("scale", scale, above=0)
+        self._cut(stats.halfcauchy(scale=scale), min, max, scale=scale)
+
+    def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
+        import pymc as pm
+
+        return pm.HalfCauchy, pymc_numbers(name, beta=self._arguments["scale"])

@@ -1,0 +1,98 @@
+"""Wording shown in reports: number formats, notes, and their translation.
+
+The English wording is the key of the one catalogue, `es.toml`.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+import tomllib
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import resources
+from typing import Any
+
+from bayesepi.errors import InputError, unknown
+
+LANGUAGES = ("en", "es")
+
+
+@cache
+def catalogue() -> dict[str, str]:
+    """English wording to Spanish."""
+    return tomllib.loads(resources.files("bayesepi").joinpath("es.toml").read_text("utf-8"))
+
+
+class Translator:
+    """Words templates, and the numbers in them, in one language."""
+
+    def __init__(self, lang: str = "en") -> None:
+        if lang not in LANGUAGES:
+            raise InputError(unknown("language", lang, LANGUAGES))
+        self.lang = lang
+
+    def __call__(self, template: str, /, **values: Any) -> str:
+        return self.word(template).format(**{key: self.value(v) for key, v in values.items()})
+
+    def word(self, text: str) -> str:
+        """Translate text that holds no placeholder."""
+        return text if self.lang == "en" else catalogue().get(text, text)
+
+    def value(self, value: Any) -> str:
+        """Three significant figures for a real number, all the digits for a count."""
+        if value is None or isinstance(value, bool) or not isinstance(value, numbers.Real):
+            return "" if value is None else str(value)
+        size = abs(float(value))
+        if not math.isfinite(size):
+            return "" if math.isnan(size) else "∞"
+        if isinstance(value, numbers.Integral) or 999.5 <= size < 1e12:
+            # Spanish groups digits with a space, which no country reads as a decimal mark.
+            return f"{float(value):,.0f}".replace(",", "," if self.lang == "en" else "\u00a0")
+        return f"{float(value):.3g}"
+
+
+def percent(share: float) -> str:
+    """A share as a percentage that never rounds to a certainty."""
+    if 0.995 <= share < 1:
+        return f"{100 * share:.1f}%" if share < 0.9995 else ">99.9%"
+    return f"{100 * share:.0f}%" if share >= 0.9 else f"{100 * share:.3g}%"
+
+
+@dataclass(frozen=True, repr=False)
+class Note:
+    """Something to tell the reader. It stays a template, so it can be worded in any language later."""
+
+    template: str
+    values: dict[str, Any] = field(default_factory=dict, hash=False)
+    warning: bool = False
+
+    def __str__(self) -> str:
+        return self.worded(Translator())
+
+    def __repr__(self) -> str:
+        return f"{'warning' if self.warning else 'note'}({str(self)!r})"
+
+    def worded(self, t: Translator) -> str:
+        """The note in the translator's language."""
+        return t(self.template, **self.values)
+
+
+def _plain(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: v.item() if hasattr(v, "item") else v for key, v in values.items()}
+
+
+def note(template: str, /, **values: Any) -> Note:
+    """A fact about how the result was reached."""
+    return Note(template, _plain(values))
+
+
+def warning(template: str, /, **values: Any) -> Note:
+    """A reason to doubt the result; shown in the terminal and at the top of the report."""
+    return Note(template, _plain(values), warning=True)
+
+
+def listing(items: Any, most: int = 8) -> str:
+    """The first few items, joined by commas."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (f", … (+{len(words) - most})" if len(words) > most else "")
