@@ -26,7 +26,7 @@ from numba.extending import intrinsic
 from bayesepi.files import cache_folder
 
 _lock = threading.RLock()
-_compiled: dict[tuple[str, str], Any] = {}
+_compiled: dict[str, Any] = {}
 
 
 @intrinsic
@@ -68,12 +68,13 @@ def _saved_copy(source: str, digest: str) -> Path | None:
     return path
 
 
-def _module(source: str, digest: str, path: Path | None) -> types.ModuleType:
+def _module(source: str, digest: str, path: Path | None, extra: dict[str, Any]) -> types.ModuleType:
+    """A fresh module each time, as numba remembers an attempt that failed for want of `extra`."""
     name = f"bayesepi_compiled_{digest}"
-    if name not in sys.modules:
-        module = sys.modules[name] = types.ModuleType(name)
-        exec(compile(source, str(path or f"<{name}>"), "exec"), vars(module))
-    return sys.modules[name]
+    module = sys.modules[name] = types.ModuleType(name)
+    vars(module).update(extra)
+    exec(compile(source, str(path or f"<{name}>"), "exec"), vars(module))
+    return module
 
 
 def c_function(source: str, name: str, signature: str, needs: Callable[[], dict[str, Any]] | None = None) -> Any:
@@ -81,32 +82,60 @@ def c_function(source: str, name: str, signature: str, needs: Callable[[], dict[
 
     `needs` supplies globals that are slow to make; it is not called when the machine code is cached.
     """
-    digest = hashlib.sha256(f"{source}{Path(__file__).read_text('utf-8')}".encode()).hexdigest()[:24]
-    with _lock:
-        if (digest, name) not in _compiled:
-            path = _saved_copy(source, digest)
-            _compiled[digest, name] = _compile(_module(source, digest, path), name, signature, path, needs)
-        return _compiled[digest, name]
+    identity = f"{name} {numba.__version__} {sys.version_info[:2]} {source}{Path(__file__).read_text('utf-8')}"
+    digest = hashlib.sha256(identity.encode()).hexdigest()[:24]
 
-
-def _compile(
-    module: types.ModuleType, name: str, signature: str, path: Path | None, needs: Callable[[], dict[str, Any]] | None
-) -> Any:
-    def attempt(cache: bool) -> Any:
+    def attempt(path: Path | None, extra: dict[str, Any]) -> Any:
+        function = getattr(_module(source, digest, path, extra), name)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Cannot cache", NumbaWarning)
-            return numba.cfunc(signature, cache=cache, error_model="numpy")(getattr(module, name))
+            return numba.cfunc(signature, cache=path is not None, error_model="numpy")(function)
 
-    if path is not None and needs is not None:
-        # Without its globals the function can only come from the cache.
-        with contextlib.suppress(Exception):
-            return attempt(cache=True)
-    vars(module).update(needs() if needs else {})
-    if path is not None:
-        try:
-            return attempt(cache=True)
-        except TypingError:
-            raise
-        except Exception:  # a damaged or unwritable cache must only cost time
-            shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
-    return attempt(cache=False)
+    def build() -> Any:
+        path = _saved_copy(source, digest)
+        if path is not None and needs is not None:
+            with contextlib.suppress(Exception):  # without its globals it can only come from the cache
+                return attempt(path, {})
+        extra = needs() if needs else {}
+        if path is not None:
+            try:
+                return attempt(path, extra)
+            except TypingError:
+                raise
+            except Exception:  # a damaged or unwritable cache must only cost time
+                shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
+        return attempt(None, extra)
+
+    with _lock:
+        if digest not in _compiled:
+            _compiled[digest] = build()
+        return _compiled[digest]
+
+
+def publish(name: str, address: int) -> None:
+    """Give an address a name that compiled code can find through `finder`."""
+    from llvmlite import binding
+
+    binding.add_symbol(name, address)
+
+
+def finder(name: str) -> Any:
+    """A compiled function that returns the address published as `name`; unlike an address, it can be cached."""
+    from llvmlite import ir
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        symbol = builder.module.globals.get(name) or ir.GlobalVariable(builder.module, ir.IntType(8), name)
+        return builder.ptrtoint(symbol, ir.IntType(64))
+
+    return intrinsic(lambda typingctx: (numba.int64(), build))
+
+
+@intrinsic
+def count_up(typingctx: Any, address: Any) -> Any:
+    """Add 1 to the integer at `address`, safely among threads."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        counter = builder.inttoptr(args[0], args[0].type.as_pointer())
+        return builder.atomic_rmw("add", counter, args[0].type(1), "monotonic")
+
+    return numba.int64(address), build

@@ -120,7 +120,7 @@ def sized_replay(model: Model, draws: Draws) -> Replay:
 
 def check_model(model: Model, draws: Draws) -> Findings:
     """The tables `prior_shift` and `predictive`, and their warnings."""
-    if not model.parts():
+    if not model.tables:
         return Findings()
     replay = sized_replay(model, draws)
     shifts, notes = prior_shifts(replay)

@@ -99,7 +99,7 @@ class Posterior:
     @cached_property
     def _findings(self) -> Findings:
         own, checks = self.model.findings(self._draws), check_model(self.model, self._draws)
-        return Findings(own.tables | checks.tables, own.notes + checks.notes)
+        return Findings(own.tables | checks.tables, self._draws.notes + own.notes + checks.notes)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

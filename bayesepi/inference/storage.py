@@ -41,6 +41,7 @@ def save(posterior: Posterior, path: Path) -> None:
         "method": posterior.method,
         "identity": posterior._identity,
         "diagnostics": asdict(posterior.diagnostics),
+        "notes": [asdict(item) for item in posterior._draws.notes],
         "evidence": [asdict(item) for item in posterior.evidence],
         "previous": None if previous is None else previous.astype(object).where(previous.notna(), None).to_dict("list"),
         "versions": versions(),
@@ -55,9 +56,11 @@ def restore(path: Path | str, make_model: Callable[[Mapping[str, Any]], Model]) 
     try:
         model = make_model(metadata["study"])
         verdict, previous = metadata["diagnostics"], metadata["previous"]
+        draws = Draws.from_datasets(groups["posterior"], groups["latent"], metadata["study"]["seed"])
+        draws.notes += [Note(**item) for item in metadata["notes"]]
         return Posterior(
             model,
-            Draws.from_datasets(groups["posterior"], groups["latent"], metadata["study"]["seed"]),
+            draws,
             Diagnostics(verdict["passed"], verdict["figures"], [Note(**item) for item in verdict["notes"]]),
             groups.get("sample_stats"),
             metadata["method"],

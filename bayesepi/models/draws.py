@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesepi.priors import Prior
 from bayesepi.streams import stream
+from bayesepi.text import Note
 
 
 def is_hidden(name: str) -> bool:
@@ -27,6 +28,8 @@ class Draws:
     values: dict[str, np.ndarray] = field(default_factory=dict)
     dims: dict[str, tuple[str, ...]] = field(default_factory=dict)
     coords: dict[str, list[Any]] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+    """What came to light while they were made."""
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.values[name]

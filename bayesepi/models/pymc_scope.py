@@ -10,7 +10,10 @@ import numpy as np
 from bayesepi.compat import quiet_import
 from bayesepi.models.likelihoods import Likelihood
 from bayesepi.models.scope import Scope, may_mirror
+from bayesepi.ode.dynamics import Dynamics
+from bayesepi.ode.kernel import Settings
 from bayesepi.priors import Prior
+from bayesepi.priors.base import pymc_numbers
 
 pm, pt = quiet_import("pymc"), quiet_import("pytensor.tensor")
 
@@ -72,7 +75,8 @@ class PyMCScope(Scope):
     def expit(self, x: Any) -> Any:
         return pt.sigmoid(x)
 
-    def solve(self, dynamics: Any, inputs: Mapping[str, Any], times: np.ndarray, **options: Any) -> dict[str, Any]:
+    def solve(self, dynamics: Dynamics, env: Mapping[str, Any], times: np.ndarray, settings: Settings, tracked: Sequence[str]) -> dict[str, Any]:
         from bayesepi.ode.op import solve_symbolic
 
-        return solve_symbolic(dynamics, inputs, self.data("times", times), **options)
+        options = pymc_numbers("solver", options=dynamics.bounded(settings, times).options())["options"]
+        return solve_symbolic(dynamics, env, self.data("solver times", times), options, tracked)

@@ -19,6 +19,8 @@ from scipy import special
 from bayesepi.errors import InputError
 from bayesepi.models.draws import Draws
 from bayesepi.models.likelihoods import Likelihood
+from bayesepi.ode.dynamics import Dynamics
+from bayesepi.ode.kernel import Settings
 from bayesepi.priors import Mixture, Prior, Saved
 
 
@@ -88,7 +90,7 @@ class Scope(ABC):
         """The inverse of the logit."""
 
     @abstractmethod
-    def solve(self, dynamics: Any, inputs: Mapping[str, Any], times: np.ndarray, **options: Any) -> dict[str, Any]:
+    def solve(self, dynamics: Dynamics, env: Mapping[str, Any], times: np.ndarray, settings: Settings, tracked: Sequence[str]) -> dict[str, Any]:
         """Each compartment and tracked flow of a system at `times`; NaN where the solver fails."""
 
 
@@ -172,10 +174,9 @@ class Replay(Scope):
     def expit(self, x: Any) -> Any:
         return special.expit(x)
 
-    def solve(self, dynamics: Any, inputs: Mapping[str, Any], times: np.ndarray, **options: Any) -> dict[str, Any]:
-        flat = {name: np.reshape(value, -1) for name, value in inputs.items()}
-        solution = dynamics.solve(flat, times, size=self.draws.size, **options)
-        return {name: solution[name] for name in dynamics.outputs}
+    def solve(self, dynamics: Dynamics, env: Mapping[str, Any], times: np.ndarray, settings: Settings, tracked: Sequence[str]) -> dict[str, Any]:
+        solution = dynamics.solve(env, times, settings, size=self.draws.size, tracked=tracked)
+        return {name: solution[name] for name in solution.names}
 
     def weigh_experts(self) -> None:
         """Add `NAME_weight` for each pooled prior: its mean is each expert's weight given the data."""

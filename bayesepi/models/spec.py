@@ -19,6 +19,7 @@ from bayesepi.data.archive import archive_path, read_archive, select
 from bayesepi.data.decode import read_toml
 from bayesepi.data.table import Table
 from bayesepi.errors import InputError, Problem, located, shown, unknown
+from bayesepi.ode.system import System
 from bayesepi.priors import Prior, Saved, notation
 
 BASE: contextvars.ContextVar[Path] = contextvars.ContextVar("base", default=Path())  # noqa: B039
@@ -96,8 +97,8 @@ def plain(value: Any, *, stored: bool) -> Any:
         return {key: plain(item, stored=stored) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item, stored=stored) for item in value]
-    if stored and isinstance(value, Prior | Table):
-        return value.to_spec() if isinstance(value, Prior) else value.to_json()
+    if stored and isinstance(value, Prior | System | Table):
+        return value.to_json() if isinstance(value, Table) else value.to_spec()
     return value
 
 

@@ -1,0 +1,1 @@
+"""Flows to equations to a compiled solver. PyTensor enters through `op` alone."""

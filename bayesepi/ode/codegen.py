@@ -1,0 +1,132 @@
+"""Flows to the source of their equations and forward sensitivities, through SymPy."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numba
+import numpy as np
+import sympy
+
+from bayesepi.errors import InputError
+from bayesepi.native import pointer
+from bayesepi.ode.expression import evaluate
+
+if TYPE_CHECKING:
+    from bayesepi.ode.kernel import Kernel
+
+_inline = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
+
+
+@_inline
+def _power(a: float, b: float) -> float:
+    # A compartment that rounding took just below 0 is empty, not a failure.
+    return 0.0**b if -1e-6 < a <= 0 else a**b
+
+
+@_inline
+def _by_base(a: float, b: float) -> float:
+    return (1.0 if b == 1 else 0.0) if -1e-6 < a <= 0 else b * a ** (b - 1)
+
+
+@_inline
+def _by_exponent(a: float, b: float) -> float:
+    return 0.0 if -1e-6 < a <= 0 else a**b * math.log(a)
+
+
+@_inline
+def _lower(a: float, b: float) -> float:
+    return 1.0 if a <= b else 0.0
+
+
+def _function(name: str, *slopes: Any) -> Any:
+    """A SymPy function that prints as `name` and has these partial derivatives."""
+    return type(name, (sympy.Function,), {"fdiff": lambda self, argindex=1: slopes[argindex - 1](*self.args)})
+
+
+_LOWER = _function("lower")
+_POWER = _function("power", _function("by_base"), _function("by_exponent"))
+_OPERATIONS = {
+    "number": lambda value: sympy.Float(value, 17),
+    "^": lambda a, b: a ** int(b) if b.is_Float and float(b) in (1, 2, 3, 4) and not a.is_Pow else _POWER(a, b),
+    "sqrt": lambda a: _POWER(a, sympy.Float(0.5)),
+    "min": _function("least", _LOWER, lambda a, b: 1 - _LOWER(a, b)),
+    "max": _function("most", lambda a, b: 1 - _LOWER(a, b), _LOWER),
+    "exp": _function("exp_of", lambda a: _OPERATIONS["exp"](a)),
+    "log": _function("log_of", lambda a: 1 / a),
+    "sin": _function("sin_of", lambda a: _OPERATIONS["cos"](a)),
+    "cos": _function("cos_of", lambda a: -_OPERATIONS["sin"](a)),
+}
+_CALLED = {
+    "power": _power,
+    "by_base": _by_base,
+    "by_exponent": _by_exponent,
+    "lower": _lower,
+    "least": np.minimum,
+    "most": np.maximum,
+    **{f"{name}_of": getattr(math, name) for name in ("exp", "log", "sin", "cos")},
+}
+
+
+def _signed_sum(kernel: Kernel, prefix: str) -> list[str]:
+    """Each state's derivative from the flows `prefix0`, `prefix1`..."""
+    sums = []
+    for name in kernel.compartments:
+        terms = [f" + {prefix}{k}" for k, flow in enumerate(kernel.flows) if flow[2] == name]
+        terms += [f" - {prefix}{k}" for k, flow in enumerate(kernel.flows) if flow[1] == name]
+        sums.append("".join(terms).removeprefix(" + ").strip() or "0.0")
+    names = [flow[0] for flow in kernel.flows]
+    return sums + [f"{prefix}{names.index(name)}" for name in kernel.tracked]
+
+
+def source(kernel: Kernel) -> str:
+    """`equations(t, y, p, out, m)`, on addresses.
+
+    `y` and `out` hold the states and then their sensitivities in each of `m` directions. `p` holds the
+    constants, the switches, and then each direction's change in the constants.
+    """
+    n, count = kernel.size, len(kernel.constants)
+    states = {name: sympy.Symbol(f"y{k}") for k, name in enumerate(kernel.compartments)}
+    inputs = [*kernel.constants, *(f"_on{k}" for k in range(kernel.switches))]
+    env = {name: sympy.Symbol(f"p{k}") for k, name in enumerate(inputs)} | states | {"t": sympy.Symbol("t")}
+    change = {symbol: f"y[at + {k}]" for k, symbol in enumerate(states.values())}
+    change |= {env[name]: f"p[seed + {k}]" for k, name in enumerate(kernel.constants)}
+
+    rates = [evaluate(flow[3], env, _OPERATIONS) for flow in kernel.flows]
+    for flow, rate in zip(kernel.flows, rates, strict=True):
+        if rate.has(sympy.zoo, sympy.nan, sympy.oo):
+            raise InputError("the rate divides by zero", "system", "flows", flow[0], "rate")
+    slopes = [(k, x, rate.diff(x)) for k, rate in enumerate(rates) for x in change if x in rate.free_symbols]
+    shared, reduced = sympy.cse([*rates, *(slope for *_, slope in slopes)], sympy.numbered_symbols("c"))
+
+    def code(expression: Any) -> str:
+        return sympy.pycode(expression, user_functions={name: name for name in _CALLED})
+
+    lines = [
+        f"y = carray(pointer(y_), {n} * (1 + m), float64)",
+        f"p = carray(pointer(p_), {len(inputs)} + {count} * m, float64)",
+        f"out = carray(pointer(out_), {n} * (1 + m), float64)",
+        *(f"y{k} = y[{k}]" for k in range(len(states))),
+        *(f"p{k} = p[{k}]" for k in range(len(inputs))),
+        *(f"{name} = {code(value)}" for name, value in shared),
+        *(f"r{k} = {code(rate)}" for k, rate in enumerate(reduced[: len(rates)])),
+        *(f"out[{k}] = {total}" for k, total in enumerate(_signed_sum(kernel, "r"))),
+        "if m == 0:\n        return",
+        *(f"s{j} = {code(slope)}" for j, slope in enumerate(reduced[len(rates) :])),
+        "for d in range(m):",
+        f"    at, seed = {n} * (1 + d), {len(inputs)} + {count} * d",
+    ]
+    terms: list[list[str]] = [[] for _ in rates]
+    for j, (k, x, _) in enumerate(slopes):
+        terms[k].append(f"s{j} * {change[x]}")
+    lines += [f"    d{k} = {' + '.join(parts) or '0.0'}" for k, parts in enumerate(terms)]
+    lines += [f"    out[at + {k}] = {total}" for k, total in enumerate(_signed_sum(kernel, "d"))]
+    return "def equations(t, y_, p_, out_, m):\n" + "".join(f"    {line}\n" for line in lines)
+
+
+def compiled_globals(kernel: Kernel) -> dict[str, Any]:
+    """What the kernel's C function calls."""
+    names = {**_CALLED, "carray": numba.carray, "pointer": pointer, "float64": np.float64, "__name__": __name__}
+    exec(compile(source(kernel), "<equations>", "exec"), names)  # generated above; no user's text is in it
+    return {"equations": _inline(names["equations"])}

@@ -1,0 +1,107 @@
+"""Where a system comes to rest, with and without the disease."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg, optimize
+from scipy.sparse import csgraph
+
+from bayesepi.ode.dynamics import Dynamics
+from bayesepi.ode.infection import Infection
+from bayesepi.ode.kernel import Kernel, Settings
+
+_HORIZONS = 4.0 ** np.arange(15)
+
+
+def _frozen(kernel: Kernel, inputs: np.ndarray, clock: float) -> np.ndarray:
+    """Inputs whose switches stay as they are at `clock`."""
+    frozen = inputs.copy()
+    switches = frozen[:, len(kernel.constants) : kernel.first_state]
+    switches[:] = np.where(switches <= clock, -np.inf, np.inf)
+    return frozen
+
+
+def settle(dynamics: Dynamics, inputs: np.ndarray, states: np.ndarray, clock: float) -> np.ndarray:
+    """Run each row of `states` on, with the rates of time `clock`, until it rests; NaN if it never does.
+
+    A compartment that no rate reads, such as a count of deaths, may grow for ever: that one alone is NaN.
+    """
+    kernel, count = dynamics.kernel(), states.shape[1]
+    read = np.isin(kernel.compartments, dynamics.read)
+    x, rest = _frozen(kernel, inputs, clock), np.full(states.shape, np.nan)
+    x[:, kernel.first_state :] = states
+    still = ~kernel.slopes(x, states, clock)[:, 0, :count].any(axis=1)
+    rest[still], moving = states[still], np.flatnonzero(~still)
+    size = np.abs(states).sum(axis=1, keepdims=True)
+    settings = Settings(rtol=1e-10, most_steps=200_000 if len(x) < 50 else 20_000, fallback=len(x) < 50, clock=clock)
+    for horizon in _HORIZONS:
+        if not len(moving):
+            break
+        before = x[moving, kernel.first_state :]
+        after = kernel.solve(x[moving], [horizon], settings).states[:, 0, :count]
+        # A small compartment that is still growing, as infection does between waves, is not at rest.
+        calm = (np.abs(after - before) <= 1e-8 * size[moving]) & (after <= before * (1 + 1e-7) + 1e-300)
+        done = calm[:, read].all(axis=1)
+        tidied = np.where(after < 1e-8 * size[moving], 0, after)
+        rest[moving[done]] = np.where(calm | read, tidied, np.nan)[done]
+        x[moving, kernel.first_state :] = np.maximum(after, 0)
+        moving = moving[~done & (after[:, read] < 1e9 * size[moving]).all(axis=1)]
+    return rest
+
+
+def all_susceptible(dynamics: Dynamics, cycle: Infection, states: np.ndarray) -> np.ndarray:
+    """The initial states with each species' animals all susceptible, in the susceptibles' own proportions."""
+    names = dynamics.system.compartments
+    linked = np.zeros((len(names), len(names)))
+    for flow in dynamics.system.flows.values():
+        if flow.source and flow.target:
+            linked[names.index(flow.source), names.index(flow.target)] = 1
+    species = csgraph.connected_components(linked, directed=False)[1]
+    naive = np.where(np.isin(names, cycle.infected), 0, states)
+    for k in set(species[np.isin(names, cycle.susceptible)]):
+        members, open_to = species == k, (species == k) & np.isin(names, cycle.susceptible)
+        weights = states[:, open_to] + (states[:, open_to].sum(axis=1, keepdims=True) == 0)
+        naive[:, members] = 0
+        naive[:, open_to] = weights / weights.sum(axis=1, keepdims=True) * states[:, members].sum(axis=1, keepdims=True)
+    return naive
+
+
+def disease_free(dynamics: Dynamics, cycle: Infection, inputs: np.ndarray, clock: float) -> tuple[np.ndarray, int]:
+    """The disease-free equilibrium of each row, and in how many the population never settles.
+
+    Those (a herd that grows, or dies out) keep their initial size.
+    """
+    names = dynamics.system.compartments
+    naive = all_susceptible(dynamics, cycle, inputs[:, -len(names) :])
+    rest, read = settle(dynamics, inputs, naive, clock), np.isin(names, dynamics.read)
+    unsettled = np.isnan(rest[:, read]).any(axis=1) | (np.nansum(rest, axis=1) == 0)
+    rest[unsettled] = naive[unsettled]
+    return np.nan_to_num(rest), int(unsettled.sum())
+
+
+def _stoichiometry(kernel: Kernel) -> np.ndarray:
+    return np.array([[(flow[2] == name) - (flow[1] == name) for flow in kernel.flows] for name in kernel.compartments])
+
+
+def is_stable(dynamics: Dynamics, inputs: np.ndarray, state: np.ndarray, clock: float) -> bool:
+    """Whether no small disturbance grows."""
+    count = len(state)
+    jacobian = dynamics.kernel().slopes(inputs[None], np.nan_to_num(state)[None], clock, range(count))[0, 1:, :count]
+    growth = np.linalg.eigvals(np.nan_to_num(jacobian))
+    return bool(growth.real.max() <= 1e-7 * np.abs(growth).max())
+
+
+def unvisited(dynamics: Dynamics, inputs: np.ndarray, guess: np.ndarray, clock: float) -> np.ndarray | None:
+    """An equilibrium near `guess` that runs circle and never reach, by root finding."""
+    kernel, count = dynamics.kernel(), len(guess)
+    conserved, scale = linalg.null_space(_stoichiometry(kernel).T).T, np.maximum(guess, 1e-9 * guess.sum())
+    traffic = np.abs(kernel.slopes(inputs[None], guess[None], clock)[0, 0, count:]).max()
+
+    def residual(z: np.ndarray) -> np.ndarray:
+        change = kernel.slopes(inputs[None], (z * scale)[None], clock)[0, 0, :count]
+        return np.concatenate([change / traffic, conserved @ (z * scale - guess) / guess.sum()])
+
+    if not traffic > 0:
+        return None
+    found = optimize.least_squares(residual, np.ones(count), bounds=(0, np.inf), xtol=1e-14, ftol=1e-14, gtol=1e-14)
+    return found.x * scale if np.abs(found.fun).max() < 1e-9 and found.x.max() > 1e-3 else None

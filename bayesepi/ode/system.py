@@ -1,0 +1,122 @@
+"""A disease as flows between compartments."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from bayesepi.errors import InputError, Problem, located, shown, unknown
+from bayesepi.ode.expression import NAME, Node, parse
+from bayesepi.ode.library import BUILT_IN
+
+MOST_COMPARTMENTS = 200
+MOST_FLOWS = 1000
+RESERVED = ("t", "time", "chain", "draw", "scenario")
+
+
+class Flow(NamedTuple):
+    """A rate that leaves `source` and enters `target`; None is the world outside."""
+
+    source: str | None
+    target: str | None
+    rate: Node
+    text: str
+
+
+def check_name(name: Any) -> str:
+    """Refuse what could not be written in an expression, or would clash in the results."""
+    if not isinstance(name, str) or not NAME.fullmatch(name) or len(name) > 100:
+        raise InputError(f"{shown(name)} cannot be a name; start with a letter, then use letters, digits and _")
+    if name in RESERVED:
+        raise InputError(f"{name!r} is reserved; choose another name")
+    return name
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    if not isinstance(given, list | tuple):
+        raise InputError(f'expected a list such as ["S", "I"]; got {shown(given)}')
+    if len(given) > MOST_COMPARTMENTS:
+        raise InputError(f"{len(given):,} compartments, and the limit is {MOST_COMPARTMENTS}")
+    names = tuple(map(check_name, given))
+    if len(set(names)) < len(names):
+        raise InputError(f"a compartment is named twice in {shown(list(names))}")
+    return names
+
+
+def _flow(given: Any, compartments: Sequence[str]) -> Flow:
+    if not isinstance(given, Mapping):
+        raise InputError(f'expected {{ from = "S", to = "I", rate = "..." }}; got {shown(given)}')
+    for key, value in given.items():
+        if key not in ("from", "to", "rate"):
+            raise InputError(unknown("key", key, ("from", "to", "rate")))
+        if key != "rate" and value not in compartments:
+            raise InputError(unknown("compartment", value, compartments), key)
+    if given.get("from") == given.get("to"):
+        raise InputError("give `from`, `to` or both, and not the same compartment twice")
+    rate = given.get("rate")
+    if isinstance(rate, bool) or not isinstance(rate, str | numbers.Real):
+        raise InputError(f'expected an expression such as "gamma * I"; got {shown(rate)}', "rate")
+    with located("rate"):
+        return Flow(given.get("from"), given.get("to"), parse(str(rate)), str(rate))
+
+
+class System:
+    """Compartments and the flows between them.
+
+    Each flow is `{"from": ..., "to": ..., "rate": ...}`, where a missing end is the world outside and
+    the rate is arithmetic in compartments, parameters and `t`. `infectious` names the compartments that
+    transmit. Wherever a system is taken, so is a dict of these arguments or a built-in's name.
+    """
+
+    def __init__(
+        self, compartments: Sequence[str], flows: Mapping[str, Mapping[str, Any]], infectious: Sequence[str] = ()
+    ) -> None:
+        with located("compartments"):
+            self.compartments = _names(compartments)
+        with located("infectious"):
+            self.infectious = _names(infectious)
+            for name in self.infectious:
+                if name not in self.compartments:
+                    raise InputError(unknown("compartment", name, self.compartments))
+        if not isinstance(flows, Mapping) or not 0 < len(flows) <= MOST_FLOWS:
+            raise InputError(f"expected a table of 1 to {MOST_FLOWS:,} named flows; got {shown(flows)}", "flows")
+        self.flows: dict[str, Flow] = {}
+        problems: list[Problem] = []
+        for name, flow in flows.items():
+            try:
+                with located("flows", str(name)):
+                    if check_name(name) in self.compartments:
+                        raise InputError("a compartment has this name; choose another for the flow")
+                    self.flows[name] = _flow(flow, self.compartments)
+            except InputError as error:
+                problems += error.problems
+        if problems:
+            raise InputError(problems)
+
+    @classmethod
+    def of(cls, given: Any) -> System:
+        """The system that a built-in's name or a dict of arguments stands for."""
+        if isinstance(given, System):
+            return given
+        if isinstance(given, str):
+            if given.lower() not in BUILT_IN:
+                raise InputError(unknown("built-in system", given, BUILT_IN))
+            given = BUILT_IN[given.lower()]
+        if not isinstance(given, Mapping):
+            raise InputError(f"expected a built-in's name, or compartments and flows; got {shown(given)}")
+        for key in given:
+            if key not in (known := ("compartments", "flows", "infectious")):
+                raise InputError(unknown("key", key, known))
+        return cls(given.get("compartments"), given.get("flows"), given.get("infectious", ()))  # type: ignore[arg-type]
+
+    def to_spec(self) -> dict[str, Any]:
+        """The system as a study file writes it."""
+        flows = {
+            name: {key: v for key, v in (("from", flow.source), ("to", flow.target), ("rate", flow.text)) if v}
+            for name, flow in self.flows.items()
+        }
+        return {"compartments": list(self.compartments), "infectious": list(self.infectious), "flows": flows}
+
+    def __repr__(self) -> str:
+        return f"System(compartments={list(self.compartments)}, flows={list(self.flows)})"

@@ -1,0 +1,1 @@
+"""Release, exposure, risk and decisions: pure functions of arrays whose first axis is the draw."""

@@ -1,0 +1,73 @@
+"""Release: how many carriers past outbreaks left, and how many of them remain (TPR)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+HECTARES_PER_KM2 = 100
+DAYS_PER_YEAR = 365.25
+
+
+def column(value: Any) -> np.ndarray:
+    """A number or its draws, shaped to broadcast against months."""
+    return np.reshape(value, (-1, 1))
+
+
+def fill_missing(outbreaks: np.ndarray, exposed: np.ndarray, sick: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`exposed` from the mean per outbreak, and `sick` from the pooled attack rate, where they are NaN."""
+    counted, both = ~np.isnan(exposed), ~np.isnan(exposed + sick)
+    with np.errstate(all="ignore"):
+        per_outbreak = exposed[counted].sum() / outbreaks[counted].sum()
+        attack_rate = sick[both].sum() / exposed[both].sum()
+    exposed = np.where(counted, exposed, np.where(outbreaks > 0, outbreaks * per_outbreak, 0))
+    return exposed, np.where(np.isnan(sick), np.where(exposed > 0, exposed * attack_rate, 0), sick)
+
+
+def on_affected_farms(effective_contact: Any, infection_rate: Any, exposed: np.ndarray, sick: np.ndarray) -> np.ndarray:
+    """Carriers on the farms that had an outbreak, spread over the months as the sick were."""
+    return column(effective_contact) * column(infection_rate) * (exposed.sum() * sick / sick.sum())
+
+
+def ring(distance_km: Any, farms_km2: np.ndarray, outbreaks: np.ndarray) -> np.ndarray:
+    """The km2 within a distance of the month's farms, each a rectangle twice as long as it is wide."""
+    distance = column(distance_km)
+    return 6 * distance * np.sqrt(farms_km2 * outbreaks / 2) + outbreaks * np.pi * distance**2
+
+
+def carriers(
+    on_farms: np.ndarray,
+    seroprevalence: np.ndarray,
+    *,
+    outbreaks: np.ndarray,
+    exposed: np.ndarray,
+    animals_per_hectare: Any,
+    neighbour_km: Any,
+    outer_km: Any,
+) -> np.ndarray:
+    """Carriers on affected farms and in the two rings around them.
+
+    The columns of `seroprevalence` are the outbreak, neighbour and outer zones.
+    """
+    farms = exposed / column(animals_per_hectare) / HECTARES_PER_KM2
+    near = ring(neighbour_km, farms, outbreaks)
+    far = ring(outer_km, farms, outbreaks) - near
+    around = (seroprevalence[:, 1:2] * near + seroprevalence[:, 2:3] * far) / seroprevalence[:, :1]
+    return on_farms * (1 + around / np.where(farms > 0, farms, np.inf))
+
+
+def log_daily_survival(half_life_days: Any, slaughter_rate: Any, mortality_rate: Any) -> np.ndarray:
+    """The log chance that a carrier is still one, and alive, a day later."""
+    removed = np.minimum(column(slaughter_rate) + column(mortality_rate), 1 - 1e-16)
+    return np.log(0.5) / column(half_life_days) + np.log1p(-removed) / DAYS_PER_YEAR
+
+
+def residual_prevalence(
+    carriers: np.ndarray, log_survival: np.ndarray, days: np.ndarray, closure_days: Any, population: Any
+) -> np.ndarray:
+    """TPR by predicted month. `days[i, j]` runs from observed month i to the first of predicted month j."""
+    remaining = [
+        (carriers * np.exp(log_survival * np.maximum(until - column(closure_days), 0))).sum(axis=1) for until in days.T
+    ]
+    return np.stack(remaining, axis=1) / column(population)

@@ -1,0 +1,64 @@
+"""What each input does to an outcome, and what knowing it would be worth, from the draws already made.
+
+Both rest on a regression estimate of the outcome's mean given one input (Strong, Oakley and Brennan, 2014).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import interpolate, stats
+
+
+def _basis(values: np.ndarray) -> np.ndarray:
+    """Cubic splines of one number; for shares, each share and its square."""
+    if values.ndim == 2:
+        varying = values[:, values.std(axis=0) > 0]
+        scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
+        return np.column_stack([np.ones(len(values)), scaled, scaled**2])
+    # Normal scores spread the knots evenly whatever the input's skew, and leave room for its tails.
+    x = stats.norm.ppf((stats.rankdata(values) - 0.5) / len(values))
+    knots = np.concatenate([[x.min() - 1e-9] * 4, [k for k in (-1.3, 0, 1.3) if x.min() < k < x.max()], [x.max() + 1e-9] * 4])
+    return interpolate.BSpline.design_matrix(x, knots, 3).toarray()
+
+
+def conditional_mean(values: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+    """By draw, the outcomes' (columns') means given this input.
+
+    The fit is shrunk by the part that noise alone would explain, so an idle input shows as idle.
+    """
+    basis, mean = _basis(values), outcomes.mean(axis=0)
+    coefficients, _, rank, _ = np.linalg.lstsq(basis, outcomes - mean, rcond=1e-9)
+    fitted = basis @ coefficients
+    leverage = (np.linalg.svd(basis, full_matrices=False)[0][:, :rank] ** 2).sum(axis=1)
+    noise, signal = leverage @ (outcomes - mean - fitted) ** 2, (fitted**2).sum(axis=0)
+    return mean + fitted * np.sqrt(np.clip(1 - noise / np.maximum(signal, np.finfo(float).tiny), 0, 1))
+
+
+def tornado(inputs: Mapping[str, np.ndarray], outcome: np.ndarray) -> pd.DataFrame:
+    """By input: the 5% and 95% points of the outcome's mean given it, and its share of the variance.
+
+    `direction` is the sign of its effect, and 0 for shares.
+    """
+    rows, unit = [], np.abs(outcome).max() or 1.0
+    for name, values in inputs.items():
+        mean = conditional_mean(values, outcome[:, None] / unit)[:, 0]
+        low, high = unit * np.quantile(mean, [0.05, 0.95])
+        direction = np.sign(np.cov(stats.rankdata(values), mean)[0, 1]) if values.ndim == 1 else 0
+        share = mean.var() / (outcome / unit).var() if np.ptp(outcome) else 0.0
+        rows.append((name, low, high, outcome.mean(), share, int(direction)))
+    table = pd.DataFrame(rows, columns=["input", "low", "high", "mean", "variance_share", "direction"])
+    return table.sort_values("variance_share", ascending=False, kind="stable", ignore_index=True)
+
+
+def evpi(losses: np.ndarray) -> float:
+    """The expected loss saved by knowing everything before choosing among the columns."""
+    return float((losses[:, np.argmin(losses.mean(axis=0))] - losses.min(axis=1)).mean())
+
+
+def evppi(values: np.ndarray, losses: np.ndarray) -> float:
+    """The expected loss saved by knowing this one input exactly before choosing."""
+    # Only differences from the best choice matter, and they are far less noisy than the losses.
+    return evpi(conditional_mean(values, losses - losses[:, [np.argmin(losses.mean(axis=0))]]))
