@@ -30,7 +30,7 @@ class Column:
     required: bool = True
     gaps: bool = False
     """Whether cells may be empty."""
-    choices: Mapping[str, str] | None = None
+    choices: Mapping[str, str] | None = field(default=None, hash=False)
     """For labels, the spellings allowed and what each means."""
 
 

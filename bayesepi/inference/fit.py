@@ -11,12 +11,10 @@ import xarray as xr
 from bayesepi.errors import InputError, shown
 from bayesepi.inference.diagnostics import diagnose
 from bayesepi.inference.posterior import Evidence, Posterior
-from bayesepi.models.base import Model, Part
+from bayesepi.models.base import MOST_NUMBERS, Model, Part
 from bayesepi.models.draws import Draws
 from bayesepi.models.scope import Replay
 from bayesepi.text import Note
-
-MOST_NUMBERS = 500_000_000
 
 
 def with_settings(model: Model, **settings: Any) -> Model:

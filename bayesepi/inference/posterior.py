@@ -20,7 +20,7 @@ from bayesepi.inference.checks import check_model
 from bayesepi.inference.diagnostics import Diagnostics
 from bayesepi.inference.summary import summarise
 from bayesepi.models.base import Findings, Model
-from bayesepi.models.draws import Draws
+from bayesepi.models.draws import Draws, is_hidden
 from bayesepi.models.scope import Replay
 from bayesepi.models.spec import saved_prior
 from bayesepi.priors import Prior
@@ -104,7 +104,7 @@ class Posterior:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The other results by name, such as `comparison`, `trajectory` or `predictive`."""
-        return {name: table.copy() for name, table in self._findings.tables.items()}
+        return {name: table.copy() for name, table in self._findings.tables.items() if not is_hidden(name)}
 
     @property
     def notes(self) -> list[Note]:

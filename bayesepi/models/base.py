@@ -20,6 +20,7 @@ from bayesepi.priors import Prior
 from bayesepi.text import Note
 
 MOST_DRAWS = 10_000_000
+MOST_NUMBERS = 500_000_000
 
 
 class Part(Protocol):
@@ -34,7 +35,10 @@ class Part(Protocol):
 
 @dataclass
 class Findings:
-    """What a model concludes from its draws, beyond their summary."""
+    """What a model concludes from its draws, beyond their summary.
+
+    A table whose name starts with an underscore is for figures alone.
+    """
 
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)

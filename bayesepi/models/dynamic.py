@@ -193,10 +193,14 @@ class Dynamic(Model):
         trees += [parse(v) for changes in self.scenarios.values() for v in changes.values() if isinstance(v, str)]
         return {"efficacy", *(name for tree in trees for name in tree.names)}
 
-    def bands(self, draws: Draws, points: int) -> pd.DataFrame:
+    def band_times(self) -> np.ndarray:
+        """When the bands are taken."""
+        return np.linspace(self.solver.start, self.stop, 401)
+
+    def bands(self, draws: Draws) -> pd.DataFrame:
         """By scenario and time, the 95% band of each compartment and of the effective R."""
         dynamics, compartments = self.dynamics, self.system.compartments
-        times, few = np.linspace(self.solver.start, self.stop, points), draws.thinned(1000)
+        times, few = self.band_times(), draws.thinned(1000)
         tables = []
         for scenario, env in self.environments(few).items():
             solution = dynamics.solve(env, times, self.solver, size=few.size, tracked=())
@@ -215,7 +219,7 @@ class Dynamic(Model):
         return pd.concat(tables, ignore_index=True)
 
     def findings(self, draws: Draws) -> Findings:
-        found = Findings({"bands": self.bands(draws, 401)})
+        found = Findings({"bands": self.bands(draws)})
         if self.scenarios:
             compared = [name for name, dims in draws.dims.items() if dims == ("scenario",)]
             found.tables["comparison"] = against_baseline(draws, compared)

@@ -12,7 +12,7 @@ from bayesepi.models.draws import Draws
 BASELINE = "baseline"
 
 
-def difference(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
+def difference(first: np.ndarray, second: np.ndarray | float) -> dict[str, float]:
     """`first` minus `second`: its mean with the Monte Carlo error, its interval, and how often it is below 0."""
     gap = np.subtract(first, second, dtype=float)
     gap = gap[np.isfinite(gap)]

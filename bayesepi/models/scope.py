@@ -140,7 +140,7 @@ class Replay(Scope):
         return values if unknown.dims else values[:, None]
 
     def unknown(self, name: str, prior: Prior, *dims: str, title: str | None = None) -> Any:
-        unknown = Unknown(prior, dims, name if title is None else title)
+        unknown = Unknown(prior, dims, name.lstrip("_") if title is None else title)
         return self._register(name, unknown, self._values(name, prior, dims))
 
     def above_one(self, unknowns: Mapping[str, tuple[Prior, str]]) -> list[Any]:

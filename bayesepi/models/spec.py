@@ -50,7 +50,7 @@ _EXPECTED = {
 
 
 def _problems(cls: type[Spec], error: pydantic.ValidationError) -> list[Problem]:
-    known = [field.alias or name for name, field in cls.model_fields.items()]
+    known = list(cls.model_fields)
     found = sorted(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
     problems: list[Problem] = []
     for item in found:
@@ -91,8 +91,7 @@ class Spec(pydantic.BaseModel):
 def plain(value: Any, *, stored: bool) -> Any:
     """Settings as nested dicts and lists; if `stored`, with priors and tables as JSON too."""
     if isinstance(value, Spec):
-        fields = type(value).model_fields
-        value = {fields[name].alias or name: item for name, item in value if item is not None}
+        value = {name: item for name, item in value if name in type(value).model_fields and item is not None}
     if isinstance(value, Mapping):
         return {key: plain(item, stored=stored) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -102,15 +101,16 @@ def plain(value: Any, *, stored: bool) -> Any:
     return value
 
 
-def from_file(cls: type[Spec]) -> BeforeValidator:
-    """Lets a table of settings be given as the path of a TOML file."""
+def from_file(cls: type[Spec], key: str | None = None) -> BeforeValidator:
+    """Lets a table of settings be given as the path of a TOML file that holds it, perhaps under `key`."""
 
     def load(value: Any) -> Any:
         if not isinstance(value, str | Path):
             return value
         path = BASE.get() / str(value).replace("\\", "/")
         with located(file=str(path)), relative_to(path.parent):
-            return cls(**read_toml(path))
+            found = cls(**read_toml(path))
+        return getattr(found, key) if key else found
 
     return BeforeValidator(load)
 
@@ -159,7 +159,8 @@ def _ranged(*bounds: float, strict: bool = False) -> BeforeValidator:
     return BeforeValidator(lambda value: within(as_prior(value), *bounds, strict=strict))
 
 
-def _shares(value: Any) -> Prior:
+def as_shares(value: Any) -> Prior:
+    """A prior on shares."""
     prior = as_prior(value) if not isinstance(value, list) else None
     if prior is None or not prior.shape:
         raise InputError(f'expected {{ dist = "dirichlet", shares = [...], strength = ... }}; got {shown(value)}')
@@ -185,4 +186,4 @@ Month = Annotated[str, BeforeValidator(lambda value: months.label(months.number(
 Probability = Annotated[Prior, _ranged(0, 1)]
 NonNegative = Annotated[Prior, _ranged(0)]
 Positive = Annotated[Prior, _ranged(0, strict=True)]
-SharesOpinion = Annotated[Prior, BeforeValidator(_shares)]
+SharesOpinion = Annotated[Prior, BeforeValidator(as_shares)]

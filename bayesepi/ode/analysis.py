@@ -128,3 +128,14 @@ def figures(
     if solution.stiff:
         notes.append(note("The system is stiff, so SciPy's LSODA solved it in place of Dormand-Prince."))
     return found, notes
+
+
+def errors(runs: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
+    """Each run's mean absolute, root mean square and mean absolute percentage error; NaN marks a gap."""
+    gap, truth = np.abs(runs - reference)[:, ~np.isnan(reference)], np.abs(reference[~np.isnan(reference)])
+    with np.errstate(all="ignore"):
+        return {
+            "mae": gap.sum(axis=1) / len(truth),
+            "rmse": np.sqrt((gap**2).sum(axis=1) / len(truth)),
+            "mape": 100 * (gap[:, truth > 0] / truth[truth > 0]).sum(axis=1) / np.count_nonzero(truth),
+        }

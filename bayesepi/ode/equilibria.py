@@ -7,7 +7,7 @@ from scipy import linalg, optimize
 from scipy.sparse import csgraph
 
 from bayesepi.ode.dynamics import Dynamics
-from bayesepi.ode.infection import Infection
+from bayesepi.ode.infection import Infection, infection_cycle
 from bayesepi.ode.kernel import Kernel, Settings
 
 _HORIZONS = 4.0 ** np.arange(15)
@@ -105,3 +105,28 @@ def unvisited(dynamics: Dynamics, inputs: np.ndarray, guess: np.ndarray, clock: 
         return None
     found = optimize.least_squares(residual, np.ones(count), bounds=(0, np.inf), xtol=1e-14, ftol=1e-14, gtol=1e-14)
     return found.x * scale if np.abs(found.fun).max() < 1e-9 and found.x.max() > 1e-3 else None
+
+
+def equilibria(dynamics: Dynamics, inputs: np.ndarray, run: np.ndarray, clock: float) -> dict[str, np.ndarray]:
+    """The `disease-free` and `endemic` equilibria of one row of inputs, and the `long-run` end of its `run`."""
+    found = {}
+    end = settle(dynamics, inputs, np.maximum(run[-1:], 0), clock)[0]
+    if np.isnan(end).all():
+        circled = unvisited(dynamics, inputs[0], np.maximum(run[len(run) // 2 :].mean(axis=0), 0), clock)
+        found |= {} if circled is None else {"circled": circled}
+    else:
+        found["long-run"] = end
+    if not dynamics.system.infectious:
+        return found
+    cycle = infection_cycle(dynamics)
+    infected = np.isin(dynamics.system.compartments, cycle.infected)
+    free, unsettled = disease_free(dynamics, cycle, inputs, clock)
+    if not cycle.imported and not unsettled:
+        found["disease-free"] = free[0]
+    if not np.any(end[infected] > 0) and not run[0, infected].any():  # this run has no infection, yet one may persist
+        end = settle(dynamics, inputs, free + 1e-7 * infected * free.sum(), clock)[0]
+    if np.any(end[infected] > 0):
+        found["endemic"] = end
+    if any(np.allclose(found.get("long-run", np.nan), state, 1e-6, 0) for kind, state in found.items() if kind != "long-run"):
+        del found["long-run"]
+    return found

@@ -1,0 +1,119 @@
+"""A vaccination plan, and the window of months in which it is judged."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from bayesepi import months
+from bayesepi.errors import InputError, Problem, located
+from bayesepi.models.spec import Month, NonNegative, Number, Probability, Spec, as_prior, as_shares, within
+from bayesepi.priors import Constant, Dirichlet, Prior
+from bayesepi.priors.dirichlet import normalised
+
+
+class Window(Spec):
+    """The first and the last month to predict."""
+
+    first: Month
+    last: Month
+
+    @model_validator(mode="after")
+    def _forwards(self) -> Self:
+        if self.last < self.first:
+            raise InputError(f"last ({self.last}) is before first ({self.first}); swap them")
+        return self
+
+    @property
+    def months(self) -> np.ndarray:
+        """Its months as numbers."""
+        return np.arange(months.number(self.first), months.number(self.last) + 1)
+
+    @property
+    def labels(self) -> list[str]:
+        """Its months as `2002-01`."""
+        return [months.label(month) for month in self.months]
+
+
+def _shares(given: Any) -> Any:
+    if isinstance(given, Prior | Mapping):
+        return as_shares(given)
+    normalised(given)
+    return [float(share) for share in given]
+
+
+def _catch_up(given: Any) -> Prior | list[Prior]:
+    if not isinstance(given, list | tuple | np.ndarray):
+        return within(as_prior(given), 0, 1)
+    levels = []
+    for k, level in enumerate(given, 1):
+        with located(str(k)):
+            levels.append(within(as_prior(level), 0, 1))
+    return levels
+
+
+class Plan(Spec):
+    """A calendar: the `shares` of the campaign done in each month from `start`.
+
+    `strength` says how firmly the calendar will be kept; without it, exactly. `catch_up` is the share of
+    missed calves that a later visit reaches: one number, or one for each birth month from `start`.
+    """
+
+    start: Month
+    shares: Annotated[Any, BeforeValidator(_shares)]
+    strength: Annotated[Number, Field(gt=0)] | None = None
+    catch_up: Annotated[Any, BeforeValidator(_catch_up)] = 0
+    coverage: Probability = Constant(1)
+    efficacy: Probability = Constant(1)
+    dose_cost: NonNegative | None = None
+    catch_up_cost: NonNegative | None = None
+
+    @property
+    def months(self) -> np.ndarray:
+        """The campaign's months as numbers."""
+        length = self.shares.shape[0] if isinstance(self.shares, Prior) else len(self.shares)
+        return months.number(self.start) + np.arange(length)
+
+    @property
+    def expected_shares(self) -> np.ndarray:
+        """The calendar as planned."""
+        return self.shares.mean() if isinstance(self.shares, Prior) else normalised(self.shares)
+
+    @property
+    def costed(self) -> bool:
+        """Whether it states any cost."""
+        return self.dose_cost is not None or self.catch_up_cost is not None
+
+    def inputs(self) -> dict[str, Prior]:
+        """Its Monte Carlo inputs. A calendar kept exactly is not among them."""
+        found = {"coverage": self.coverage, "efficacy": self.efficacy}
+        if isinstance(self.shares, Prior) or self.strength:
+            found["shares"] = self.shares if self.strength is None else Dirichlet(self.shares, self.strength)
+        if isinstance(self.catch_up, list):
+            found |= {f"catch_up_{k}": level for k, level in enumerate(self.catch_up, 1)}
+        else:
+            found["catch_up"] = self.catch_up
+        costs = {"dose_cost": self.dose_cost, "catch_up_cost": self.catch_up_cost}
+        return found | {name: cost for name, cost in costs.items() if cost is not None}
+
+    def check(self, window: Window, *key: str) -> Iterator[Problem]:
+        """Faults of the plan against the window."""
+        until_window = int(window.months[0] - self.months[0])
+        if isinstance(self.shares, Prior) and self.strength:
+            yield Problem("the prior in `shares` has its own strength; remove this one", (*key, "strength"))
+        if self.months[-1] >= window.months[0]:
+            yield Problem(
+                f"{len(self.months)} months from {self.start} end in {months.label(self.months[-1])}, and the window "
+                f"begins in {window.first}; a plan must end before the window, so start earlier or move the window",
+                key,
+            )
+        elif isinstance(self.catch_up, list) and not len(self.months) <= len(self.catch_up) <= until_window:
+            longer = f" (or up to {until_window}, as far as the window)" if until_window > len(self.months) else ""
+            yield Problem(
+                f"expected one number, or one for each of the plan's {len(self.months)} months{longer}; got "
+                f"{len(self.catch_up)}",
+                (*key, "catch_up"),
+            )

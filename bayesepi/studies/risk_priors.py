@@ -1,0 +1,79 @@
+"""The opinion that a risk study needs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, field_validator, model_validator
+
+from bayesepi.errors import InputError, located, unknown
+from bayesepi.models.spec import NonNegative, Positive, Probability, SharesOpinion, Spec, as_prior, within
+from bayesepi.priors import Beta, Prior
+
+ZONES = ["outbreak", "neighbour", "outer"]
+FITTED = ("infection_rate", "seroprevalence", "movements")
+"""The opinions that data update; the others are Monte Carlo inputs."""
+
+
+def _by_zone(given: Any) -> Prior | dict[str, Prior]:
+    if not isinstance(given, Mapping) or "dist" in given or "from" in given:
+        return within(as_prior(given), 0, 1, strict=True)
+    for zone in given:
+        if zone not in ZONES:
+            raise InputError(unknown("zone", zone, ZONES))
+    found = {}
+    for zone in ZONES:
+        with located(zone):
+            if zone not in given:
+                raise InputError("this zone is missing; give all three")
+            found[zone] = within(as_prior(given[zone]), 0, 1, strict=zone == "outbreak")
+    return found
+
+
+class RiskPriors(Spec):
+    """Each single number may be a prior. `seroprevalence` is one prior for every zone, or one a zone."""
+
+    infection_rate: Probability
+    effective_contact: Probability
+    half_life_days: Positive
+    births: SharesOpinion
+    movement_age: SharesOpinion
+    movements: SharesOpinion
+    animals_moved: NonNegative
+    population: Positive
+    animals_per_hectare: Positive
+    neighbour_km: NonNegative
+    outer_km: NonNegative
+    slaughter_rate: Probability
+    mortality_rate: Probability
+    closure_days: NonNegative
+    seroprevalence: Annotated[Any, BeforeValidator(_by_zone)] = Beta(1, 1)
+    calves_born: Positive | None = None
+
+    @field_validator("births", "movements")
+    @classmethod
+    def _a_year(cls, prior: Prior) -> Prior:
+        if prior.shape != (12,):
+            raise InputError(f"expected 12 shares, January to December; got {prior.shape[0]}")
+        return prior
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        removed = self.slaughter_rate.support[1] + self.mortality_rate.support[1]
+        if removed > 1 + 1e-12:
+            raise InputError(
+                f"slaughter_rate + mortality_rate can reach {removed:g}, and cannot be above 1; lower one of them",
+                "slaughter_rate",
+            )
+        if self.outer_km.support[0] < self.neighbour_km.support[1]:
+            raise InputError(
+                f"it can be as low as {self.outer_km.support[0]:g}, and neighbour_km as high as "
+                f"{self.neighbour_km.support[1]:g}; the outer ring must end beyond the neighbours'",
+                "outer_km",
+            )
+        return self
+
+    def inputs(self) -> dict[str, Prior]:
+        """The Monte Carlo inputs."""
+        return {name: prior for name, prior in self if name not in FITTED and prior is not None}

@@ -1,0 +1,184 @@
+"""The vaccination-risk study (Leanes, 2005): which plan leaves the least risk."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from bayesepi import months
+from bayesepi.data.source import Column, Layout
+from bayesepi.errors import Problem, located
+from bayesepi.models import serology_notes
+from bayesepi.models.assays import Assay, OneTest
+from bayesepi.models.base import MOST_DRAWS, MOST_NUMBERS, Findings, Model, Part
+from bayesepi.models.counts import counts_layout
+from bayesepi.models.draws import Draws
+from bayesepi.models.prevalence import TruePrevalence
+from bayesepi.models.proportion import BinomialRate, impossible_counts
+from bayesepi.models.shares import RecordedShares, shares_layout
+from bayesepi.models.spec import Name, NonNegative, Spec, Whole, from_file
+from bayesepi.models.survey import Survey
+from bayesepi.priors import Saved
+from bayesepi.studies import outbreaks, ranking
+from bayesepi.studies.plans import Plan, Window
+from bayesepi.studies.prediction import Chain, monte_carlo_inputs, predict
+from bayesepi.studies.risk_priors import ZONES, RiskPriors
+from bayesepi.text import Note, listing, note, warning
+
+MOST_PLANS = 100
+_ZONE_NAMES = {
+    "outbreak": "outbreak|outbreaks|foco|focos|focal|brote|surto",
+    "neighbour": "neighbour|neighbours|neighbor|neighbors|vecino|vecinos|vecina|lindero|linderos|vizinho|vizinhos|vizinha",
+    "outer": "outer|tras vecino|tras vecinos|trasvecino|trasvecinos|traslindero|exterior|externa|externo",
+}
+_ZONE = Column("group", "label", "zone", choices={word: zone for zone, words in _ZONE_NAMES.items() for word in words.split("|")})
+
+
+class _PlansFile(Spec):
+    plans: dict[Name, Plan]
+
+
+class VaccinationRisk(Model):
+    """Vaccination plans ranked by the contacts that they leave between carriers and unprotected calves.
+
+    `data` has the tables `outbreaks`, `infection`, `serology` and `movements`; the first is required.
+    `priors` is the experts' opinion, and `plans` maps each plan's name to its calendar. With one entry
+    in `tests`, the zones' seroprevalences are corrected for that test's errors.
+    """
+
+    kind = "vaccination-risk"
+    table_settings = {"outbreaks": ("dated",), "movements": ("strength",)}
+
+    draws: Annotated[Whole, Field(ge=100, le=MOST_DRAWS)] = 10_000
+    window: Window
+    data: Any
+    priors: Annotated[RiskPriors, from_file(RiskPriors)]
+    plans: Annotated[dict[Name, Plan], Field(min_length=1, max_length=MOST_PLANS), from_file(_PlansFile, "plans")]
+    tests: Annotated[dict[Name, Assay], Field(max_length=1)] = {}
+    births_in_window: bool = False
+    contact_cost: NonNegative | None = None
+    survey: Survey | None = None
+
+    @classmethod
+    def layouts(cls, settings: Mapping[str, Any]) -> dict[str, Layout]:
+        tests = [str(name) for name in settings["tests"]] if isinstance(settings.get("tests"), Mapping) else []
+        return {
+            "outbreaks": outbreaks.LAYOUT,
+            "infection": counts_layout(),
+            "serology": counts_layout(_ZONE, tests=tests[:1]),
+            "movements": shares_layout(),
+        }
+
+    @cached_property
+    def outbreaks(self) -> outbreaks.Outbreaks:
+        """The outbreaks by month, with their gaps filled."""
+        return outbreaks.Outbreaks(self.data["outbreaks"])
+
+    @cached_property
+    def _movements(self) -> RecordedShares:
+        table = self.data.get("movements")
+        strength = table.settings.get("strength") if table else None
+        return RecordedShares("movement_share", self.priors.movements, table, list(months.NAMES), strength=strength)
+
+    def _check_serology(self) -> Iterator[Problem]:
+        table, opinion = self.data.get("serology"), self.priors.seroprevalence
+        by_zone = isinstance(opinion, dict)
+        if table is None and not by_zone:
+            yield Problem("this table is missing; add it, or give priors.seroprevalence by zone", ("data", "serology"))
+        elif by_zone and self.tests:
+            yield Problem("a test's errors need one prior for all zones in priors.seroprevalence", ("tests",))
+        elif table is not None and not by_zone:
+            missing = [zone for zone in ZONES if zone not in table.labels("group")]
+            if missing:
+                yield Problem(f"no row for the zone {listing(missing)}; all three are needed", file=table.source or "data.serology")
+            if opinion.constant:
+                yield Problem("a fixed value would leave the serology unused; give a prior", ("priors", "seroprevalence"))
+
+    def check(self) -> Iterator[Problem]:
+        if "outbreaks" not in (self.data or {}):
+            yield Problem("this table is missing; add it", ("data", "outbreaks"))
+            return
+        yield from self.outbreaks.check()
+        if self.outbreaks.months[0] > self.window.months[-1]:
+            yield Problem(f"it ends before the first outbreak, in {self.outbreaks['period'][0]}; move it", ("window",))
+        yield from self._check_serology()
+        if "infection" in self.data:
+            yield from impossible_counts(self.priors.infection_rate, self.data["infection"], "priors", "infection_rate")
+        for name, plan in self.plans.items():
+            yield from plan.check(self.window, "plans", name)
+            if self.contact_cost and not plan.costed:
+                yield Problem("contact_cost weighs contacts against every plan's cost; add dose_cost", ("plans", name))
+        width = (3 * len(self.plans) + 2) * (len(self.window.months) + 1) + len(self.outbreaks.months)
+        if self.draws * width > MOST_NUMBERS:
+            yield Problem(f"{self.draws:,} draws of {width:,} quantities pass the limit of {MOST_NUMBERS:,}; use fewer", ("draws",))
+        if "movements" in self.data:
+            with located("data", "movements"):
+                _ = self._movements.counts
+
+    def _serology(self) -> list[Part]:
+        table, opinion = self.data.get("serology"), self.priors.seroprevalence
+        if self.tests:
+            design = OneTest(table, "seropositive")
+            return [TruePrevalence(opinion, design, self.tests, ZONES, name="seroprevalence", dim="zone")]
+        if not isinstance(opinion, dict):
+            return [BinomialRate("seroprevalence", opinion, table, "zone", "seropositive", ZONES)]
+        parts: list[Part] = []
+        for zone, prior in opinion.items():
+            rows = table.changed(table.frame[table["group"] == zone].drop(columns="group")) if table else None
+            parts.append(BinomialRate(f"_seroprevalence_{zone}", prior, rows or None, observed=f"seropositive_{zone}"))
+        return parts
+
+    def parts(self) -> list[Part]:
+        rate = BinomialRate("infection_rate", self.priors.infection_rate, self.data.get("infection"), observed="infected")
+        return [rate, *self._serology(), self._movements]
+
+    def derive(self, draws: Draws) -> None:
+        if "seroprevalence" not in draws:
+            draws.add("seroprevalence", np.column_stack([draws[f"_seroprevalence_{zone}"] for zone in ZONES]), zone=ZONES)
+        predict(self, draws)
+
+    def _notes(self, draws: Draws) -> list[Note]:
+        notes = self.outbreaks.notes(self.window.months) + self._movements.notes()
+        lowest, middle = np.quantile(draws["seroprevalence"][:, 0], [0.01, 0.5])
+        if lowest < 0.1 * middle:
+            notes.append(
+                warning(
+                    "The outbreak zone's seroprevalence may be near 0, and the other zones' are divided by it. The "
+                    "means of carriers, TPR and contacts are unstable: read their medians, and test more animals there."
+                )
+            )
+        if not self.tests and "serology" in self.data:
+            notes.append(note("The serology test was taken as perfect; state its accuracy under [tests] to correct for it."))
+        if "cost" in draws and len(draws.coords["costed_plan"]) < len(self.plans):
+            notes.append(note("Plans with no cost given are left out of the comparison of costs."))
+        updated = [part.prior for part in self.parts() if isinstance(part, BinomialRate) and part.table]
+        kept = [part.prior for part in self.parts() if isinstance(part, BinomialRate) and not part.table]
+        kept += [prior for _, prior in monte_carlo_inputs(self).values()]
+        sources = {prior.source for prior in kept if isinstance(prior, Saved)}
+        if parted := [prior.label for prior in updated if isinstance(prior, Saved) and prior.source in sources]:
+            notes.append(
+                warning(
+                    "Data update {names} here, which loses its correlation with the other inputs taken from the same "
+                    "result.",
+                    names=listing(parted),
+                )
+            )
+        return notes
+
+    def findings(self, draws: Draws) -> Findings:
+        tables = {"ranking": ranking.ranking(draws), **ranking.compare_plans(draws), **ranking.what_matters(self, draws)}
+        few, days = draws.thinned(20_000), np.arange(0, 361, 10)
+        rates = np.quantile(Chain(self, few).log_survival, [0.025, 0.5, 0.975])
+        surviving = {name: np.exp(rate * days) for name, rate in zip(("q025", "q50", "q975"), rates, strict=True)}
+        tables |= {"outbreaks": self.outbreaks.frame, "decay": pd.DataFrame({"days": days, **surviving})}
+        notes = self._notes(draws)
+        for test in self.tests.values():
+            notes += serology_notes.strain_notes(serology_notes.apparent_table(self.data["serology"], test), test)
+        if self.survey:
+            tables["survey"] = self.survey.table(few, dict(zip(self.window.labels, few["tpr"].T, strict=False)))
+        return Findings(tables, notes)
