@@ -68,15 +68,19 @@ def compare_by_loo(fits: Mapping[str, Any]) -> Any:
     return table.assign(pareto_k=[float(np.nanmax(loos[name].pareto_k)) for name in table.index])
 
 
-def diagnostic_plot(kind: str, idata: Any) -> Any:
-    """ArviZ's trace, rank, pair or energy plot, as a matplotlib figure."""
+def diagnostic_plot(kind: str, idata: Any, count: int) -> Any:
+    """ArviZ's trace, rank, pair or energy plot of `count` numbers, as a matplotlib figure."""
     az, new = _arviz()
-    plot = getattr(az, f"plot_{kind}")
+    plot, diverging = getattr(az, f"plot_{kind}"), "sample_stats" in idata
+    size = {"pair": (11, 10), "energy": (9, 3.5)}.get(kind, (11, 1 + 1.4 * count))
     if new:
-        options = {"visuals": {"divergence": True}} if kind == "pair" else {}
-        return plot(idata, backend="matplotlib", **options).viz["figure"].item()
-    axes = plot(idata, **({"divergences": True, "marginals": True} if kind == "pair" else {}))
-    return next(ax for ax in np.ravel(axes) if ax is not None).figure
+        options: dict[str, Any] = {"visuals": {"divergence": diverging}} if kind == "pair" else {}
+        options |= {"col_wrap": 2} if kind in ("trace", "rank") else {}
+        return plot(idata, backend="matplotlib", figure_kwargs={"figsize": size}, **options).viz["figure"].item()
+    options = {"divergences": diverging, "marginals": True, "textsize": 9} if kind == "pair" else {}
+    figure = next(ax for ax in np.ravel(plot(idata, figsize=size, **options)) if ax is not None).figure
+    figure.tight_layout()
+    return figure
 
 
 def with_gradient(cls: type) -> type:

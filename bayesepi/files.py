@@ -70,11 +70,11 @@ def _earlier_outputs(folder: Path) -> list[Path]:
 
 
 @contextlib.contextmanager
-def staging(folder: Path) -> Iterator[Path]:
+def staging(folder: Path, *, keep: bool = False, last: str = "") -> Iterator[Path]:
     """Yield an empty folder whose files move into `folder` once all of them are written.
 
-    Outputs of the previous run that this one does not rewrite are removed, so a stale report never
-    sits beside new numbers. Any other file in `folder` stays.
+    Unless told to `keep` them, outputs of the previous run that this one does not rewrite are removed, so
+    a stale report never sits beside new numbers. Any other file stays. The file `last` moves last.
     """
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -82,8 +82,10 @@ def staging(folder: Path) -> Iterator[Path]:
         try:
             yield stage
             names = sorted(p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file())
-            (stage / MANIFEST).write_text("\n".join(names), "utf-8")
+            names.sort(key=lambda name: name == last)
             stale = set(_earlier_outputs(folder)) - {folder / name for name in names}
+            kept = sorted(path.relative_to(folder).as_posix() for path in stale) if keep else []
+            (stage / MANIFEST).write_text("\n".join(names + kept), "utf-8")
             for name in names:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 if (folder / name).exists():  # a file locked by a spreadsheet must stop us before any move
@@ -91,10 +93,17 @@ def staging(folder: Path) -> Iterator[Path]:
             with _uninterrupted():
                 for name in [*names, MANIFEST]:
                     os.replace(stage / name, folder / name)
-                for path in stale:
+                for path in () if keep else stale:
                     path.unlink()
         finally:
             shutil.rmtree(stage, ignore_errors=True)
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse, before the work is done, a place where its results could not be written."""
+    with _writing(folder):
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        tempfile.TemporaryFile(dir=existing).close()
 
 
 def cache_folder() -> Path:

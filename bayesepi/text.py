@@ -46,6 +46,8 @@ class Translator:
         size = abs(float(value))
         if not math.isfinite(size):
             return "" if math.isnan(size) else "∞"
+        if 0.9995 <= float(value) < 1 - 1e-15:
+            return ">0.999"
         if isinstance(value, numbers.Integral) or 999.5 <= size < 1e12:
             # Spanish groups digits with a space, which no country reads as a decimal mark.
             return f"{float(value):,.0f}".replace(",", "," if self.lang == "en" else "\u00a0")

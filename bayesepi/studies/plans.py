@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from bayesepi import months
-from bayesepi.errors import InputError, Problem, located
+from bayesepi.errors import InputError, located
 from bayesepi.models.spec import Month, NonNegative, Number, Probability, Spec, as_prior, as_shares, within
 from bayesepi.priors import Constant, Dirichlet, Prior
 from bayesepi.priors.dirichlet import normalised
@@ -99,21 +99,26 @@ class Plan(Spec):
         costs = {"dose_cost": self.dose_cost, "catch_up_cost": self.catch_up_cost}
         return found | {name: cost for name, cost in costs.items() if cost is not None}
 
-    def check(self, window: Window, *key: str) -> Iterator[Problem]:
-        """Faults of the plan against the window."""
-        until_window = int(window.months[0] - self.months[0])
+    @model_validator(mode="after")
+    def _one_strength(self) -> Self:
         if isinstance(self.shares, Prior) and self.strength:
-            yield Problem("the prior in `shares` has its own strength; remove this one", (*key, "strength"))
-        if self.months[-1] >= window.months[0]:
-            yield Problem(
-                f"{len(self.months)} months from {self.start} end in {months.label(self.months[-1])}, and the window "
-                f"begins in {window.first}; a plan must end before the window, so start earlier or move the window",
-                key,
-            )
-        elif isinstance(self.catch_up, list) and not len(self.months) <= len(self.catch_up) <= until_window:
-            longer = f" (or up to {until_window}, as far as the window)" if until_window > len(self.months) else ""
-            yield Problem(
-                f"expected one number, or one for each of the plan's {len(self.months)} months{longer}; got "
-                f"{len(self.catch_up)}",
-                (*key, "catch_up"),
-            )
+            raise InputError("the prior in `shares` has its own strength; remove this one", "strength")
+        return self
+
+
+def before_window(plan: Plan, info: ValidationInfo) -> Plan:
+    """Refuse a plan that does not fit before the study's window."""
+    window = (info.data or {}).get("window")
+    if window is None:
+        return plan
+    length, until_window = len(plan.months), int(window.months[0] - plan.months[0])
+    if length > until_window:
+        raise InputError(
+            f"{length} months from {plan.start} end in {months.label(plan.months[-1])}, and the window begins in "
+            f"{window.first}; a plan must end before the window, so start earlier or move the window"
+        )
+    if isinstance(plan.catch_up, list) and not length <= len(plan.catch_up) <= until_window:
+        longer = f" (or up to {until_window}, as far as the window)" if until_window > length else ""
+        wanted = f"expected one number, or one for each of the plan's {length} months{longer}"
+        raise InputError(f"{wanted}; got {len(plan.catch_up)}", "catch_up")
+    return plan

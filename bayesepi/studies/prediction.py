@@ -38,8 +38,7 @@ class Chain:
         self.study, self.draws, self.window = study, draws, study.window.months
         self.priors = {key: prior for key, (_, prior) in monte_carlo_inputs(study).items()}
         last = self.window[-1] if study.births_in_window else self.window[0]
-        earliest = min(self.window[0] - study.priors.movement_age.shape[0], *(p.months[0] for p in study.plans.values()))
-        self.born = np.arange(earliest, last)
+        self.born = np.arange(self.window[0] - max(12, study.priors.movement_age.shape[0]), last)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """An input's draws."""
@@ -91,7 +90,7 @@ class Chain:
         if not isinstance(plan.catch_up, list):
             return self[f"plan_{k}_catch_up"][:, None] * (self.born < self.window[0])
         levels, first = np.zeros((self.draws.size, len(self.born))), plan.months[0] - self.born[0]
-        for j in range(len(plan.catch_up)):
+        for j in range(max(0, -first), len(plan.catch_up)):
             levels[:, first + j] = self[f"plan_{k}_catch_up_{j + 1}"]
         return levels
 

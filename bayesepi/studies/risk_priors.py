@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, ValidationInfo, field_validator
 
 from bayesepi.errors import InputError, located, unknown
 from bayesepi.models.spec import NonNegative, Positive, Probability, SharesOpinion, Spec, as_prior, within
@@ -58,21 +58,24 @@ class RiskPriors(Spec):
             raise InputError(f"expected 12 shares, January to December; got {prior.shape[0]}")
         return prior
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        removed = self.slaughter_rate.support[1] + self.mortality_rate.support[1]
+    @field_validator("mortality_rate")
+    @classmethod
+    def _some_survive(cls, prior: Prior, info: ValidationInfo) -> Prior:
+        removed = prior.support[1] + (info.data["slaughter_rate"].support[1] if "slaughter_rate" in info.data else 0)
         if removed > 1 + 1e-12:
+            raise InputError(f"slaughter_rate + mortality_rate can reach {removed:g}, and cannot be above 1; lower one")
+        return prior
+
+    @field_validator("outer_km")
+    @classmethod
+    def _further_out(cls, prior: Prior, info: ValidationInfo) -> Prior:
+        near = info.data["neighbour_km"].support[1] if "neighbour_km" in info.data else 0
+        if prior.support[0] < near:
             raise InputError(
-                f"slaughter_rate + mortality_rate can reach {removed:g}, and cannot be above 1; lower one of them",
-                "slaughter_rate",
+                f"it can be as low as {prior.support[0]:g}, and neighbour_km as high as {near:g}; the outer ring "
+                "must end beyond the neighbours'"
             )
-        if self.outer_km.support[0] < self.neighbour_km.support[1]:
-            raise InputError(
-                f"it can be as low as {self.outer_km.support[0]:g}, and neighbour_km as high as "
-                f"{self.neighbour_km.support[1]:g}; the outer ring must end beyond the neighbours'",
-                "outer_km",
-            )
-        return self
+        return prior
 
     def inputs(self) -> dict[str, Prior]:
         """The Monte Carlo inputs."""

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from bayesepi import months
 from bayesepi.data.source import Column, Layout
@@ -25,7 +25,7 @@ from bayesepi.models.spec import Name, NonNegative, Spec, Whole, from_file
 from bayesepi.models.survey import Survey
 from bayesepi.priors import Saved
 from bayesepi.studies import outbreaks, ranking
-from bayesepi.studies.plans import Plan, Window
+from bayesepi.studies.plans import Plan, Window, before_window
 from bayesepi.studies.prediction import Chain, monte_carlo_inputs, predict
 from bayesepi.studies.risk_priors import ZONES, RiskPriors
 from bayesepi.text import Note, listing, note, warning
@@ -58,7 +58,7 @@ class VaccinationRisk(Model):
     window: Window
     data: Any
     priors: Annotated[RiskPriors, from_file(RiskPriors)]
-    plans: Annotated[dict[Name, Plan], Field(min_length=1, max_length=MOST_PLANS), from_file(_PlansFile, "plans")]
+    plans: Annotated[dict[Name, Annotated[Plan, AfterValidator(before_window)]], Field(min_length=1, max_length=MOST_PLANS), from_file(_PlansFile, "plans")]
     tests: Annotated[dict[Name, Assay], Field(max_length=1)] = {}
     births_in_window: bool = False
     contact_cost: NonNegative | None = None
@@ -110,7 +110,6 @@ class VaccinationRisk(Model):
         if "infection" in self.data:
             yield from impossible_counts(self.priors.infection_rate, self.data["infection"], "priors", "infection_rate")
         for name, plan in self.plans.items():
-            yield from plan.check(self.window, "plans", name)
             if self.contact_cost and not plan.costed:
                 yield Problem("contact_cost weighs contacts against every plan's cost; add dose_cost", ("plans", name))
         width = (3 * len(self.plans) + 2) * (len(self.window.months) + 1) + len(self.outbreaks.months)

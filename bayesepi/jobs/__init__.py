@@ -1,0 +1,1 @@
+"""Whole jobs, from a study to its files: what the commands do, as functions."""

@@ -1,0 +1,66 @@
+"""The worked examples that ship with the package: as a new study, and as a demonstration."""
+
+from __future__ import annotations
+
+import logging
+import re
+from pathlib import Path
+
+import bayesepi
+from bayesepi.errors import InputError, unknown
+from bayesepi.files import replacing
+
+log = logging.getLogger(__name__)
+
+BY_KIND = {
+    "vaccination-risk": "fmd_argentina",
+    "prevalence": "fmd_argentina_serology",
+    "infection-rate": "fmd_infection_rate",
+    "movements": "fmd_argentina_movements",
+    "simulate": "brucellosis",
+    "fit": "fmd_argentina_fit",
+    "pathway": "import_risk",
+}
+DEMONSTRATED = {"risk": "vaccination-risk", "serology": "prevalence", "fit": "fit"}
+
+
+def example(kind: str) -> Path:
+    """The study file that shows a kind."""
+    if kind not in BY_KIND:
+        raise InputError(unknown("kind", kind, BY_KIND))
+    package = Path(bayesepi.__file__).parent
+    # In a checkout the examples stand beside the package, not under it.
+    root = package / "examples" if (package / "examples").is_dir() else package.parent
+    return root / "models" / f"{BY_KIND[kind]}.toml"
+
+
+def new(folder: Path, kind: str) -> Path:
+    """Copy a kind's example and the files that it reads, overwriting nothing. Returns the study's path."""
+    source = example(kind)
+    named = re.findall(r'^[^#\n]*"\.\./((?:data|priors)/[^"]+)"', source.read_text("utf-8"), re.MULTILINE)
+    copies = {folder / "models" / "study.toml": source} | {folder / name: source.parent.parent / name for name in named}
+    for target in copies:
+        if target.exists():
+            raise InputError("this file exists already; choose another folder", file=str(target))
+    for target, original in copies.items():
+        with replacing(target) as partial:
+            partial.write_bytes(original.read_bytes())
+    return next(iter(copies))
+
+
+def demo(out: Path, lang: str) -> tuple[list[str], bool]:
+    """Run three examples into folders of `out`, under an index page. Returns their answers, and if all passed."""
+    from bayesepi.files import staging
+    from bayesepi.jobs.outputs import Wanted, write_page
+    from bayesepi.jobs.run import run_study
+    from bayesepi.report.gathered import index_page
+
+    wanted, pages = Wanted.of(True, (), lang), {}
+    for k, (name, kind) in enumerate(DEMONSTRATED.items(), 1):
+        log.info("[%d/%d] The %s study", k, len(DEMONSTRATED), name)
+        if page := run_study(example(kind), out / name, wanted)[1]:
+            pages[name] = page
+    with staging(out, keep=True) as stage:
+        write_page(index_page(pages, lang), stage, "index")
+    lines = [line for page in pages.values() for line in (page.title, *(f"  {text}" for text in page.failures + page.answer))]
+    return lines, not any(page.failures for page in pages.values())

@@ -1,0 +1,49 @@
+"""A study with `by`, as one model for each group."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from bayesepi.data.reader import split_source
+from bayesepi.data.source import Source
+from bayesepi.errors import InputError, located, shown
+from bayesepi.models.base import Model
+from bayesepi.models.spec import BASE
+from bayesepi.streams import child_seed
+from bayesepi.studies.reader import make_model, model_class
+
+MOST_GROUPS = 20_000
+
+
+def group_models(study: Mapping[str, Any], seed: int) -> dict[str, Model | InputError]:
+    """Each group's model, or what is wrong with its data. A table without the column serves every group."""
+    settings = dict(study)
+    by, cls = settings.pop("by"), model_class(study)
+    if not isinstance(by, str):
+        raise InputError(f"expected a column's name; got {shown(by)}", "by")
+    layouts, sources = cls.layouts(settings), cls.sources(settings)
+    split = {}
+    for name in sources.keys() & layouts.keys():
+        with located(*dict.fromkeys(["data", name])):
+            source = Source.parse(sources[name], BASE.get(), cls.table_settings.get(name, ()))
+            if parts := split_source(source, layouts[name], by):
+                split[name] = parts
+    groups = list(dict.fromkeys(group for name in sorted(split) for group in split[name]))
+    if not groups:
+        raise InputError(f"no table has a column {shown(by)}; name the one that holds the groups", "by")
+    if len(groups) > MOST_GROUPS:
+        raise InputError(f"{len(groups):,} groups, and the limit is {MOST_GROUPS:,}; split the data", "by")
+    models: dict[str, Model | InputError] = {}
+    for group in groups:
+        try:
+            for name in (name for name in split if group not in split[name]):
+                raise InputError(f"no rows for {by} {shown(group)}", "data", name)
+            tables = sources | {name: parts[group] for name, parts in split.items()}
+            models[group] = make_model(settings | {"data": tables.get("data", tables), "seed": child_seed(seed, by, group)})
+        except InputError as error:
+            models[group] = error
+    errors = [model for model in models.values() if isinstance(model, InputError)]
+    if len(errors) == len(models):
+        raise errors[0]
+    return models

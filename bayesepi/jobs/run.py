@@ -1,0 +1,66 @@
+"""Running a study file."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from bayesepi.data.decode import read_toml
+from bayesepi.errors import InputError, located
+from bayesepi.files import check_writable
+from bayesepi.inference.fit import fit
+from bayesepi.inference.posterior import Posterior
+from bayesepi.inference.storage import study_of
+from bayesepi.jobs.outputs import Wanted, write_result
+from bayesepi.models.base import Model
+from bayesepi.models.spec import relative_to
+from bayesepi.report.page import Page
+from bayesepi.studies.reader import make_model
+
+if TYPE_CHECKING:
+    from bayesepi.jobs.batch import Batch
+
+
+def run_study(
+    study: Path | dict[str, Any], out: Path | None, wanted: Wanted, executor: Executor | None = None, **changes: Any
+) -> tuple[Posterior | Batch, Page | None]:
+    """The result, and its page if it was written."""
+    path = study if isinstance(study, Path) else None
+    settings = read_toml(study) if isinstance(study, Path) else study
+    settings = settings | {key: value for key, value in changes.items() if value is not None}
+    if out:
+        check_writable(out)
+    with located(file=str(path or "")), relative_to(path.parent if path else Path()):
+        if "by" in settings:
+            from bayesepi.jobs.batch import run_batch
+
+            return run_batch(settings, out, wanted, executor)
+        posterior = fit(make_model(settings))
+        return posterior, write_result(posterior, out, wanted) if out else None
+
+
+def run(
+    study: Path | str | dict[str, Any],
+    out: Path | str | None = None,
+    *,
+    seed: int | None = None,
+    draws: int | None = None,
+    sampler: Literal["auto", "nuts"] | None = None,
+    report: bool = True,
+    formats: Collection[str] = (),
+    lang: str = "en",
+    executor: Executor | None = None,
+) -> Any:
+    """Run a study file, or a dict of its keys, and write its results to `out` if that is given.
+
+    Returns a `Posterior`; for a study with `by`, a `Batch`, whose groups run on `executor` (local
+    processes by default). `report`, `formats` and `lang` are as in `write`.
+    """
+    if isinstance(study, Model):
+        study = study_of(study)
+    if not isinstance(study, str | Path | dict):
+        raise InputError(f"expected a study file's path or a dict of its keys; got {type(study).__name__}")
+    given, folder = study if isinstance(study, dict) else Path(study), None if out is None else Path(out)
+    return run_study(given, folder, Wanted.of(report, formats, lang), executor, seed=seed, draws=draws, sampler=sampler)[0]

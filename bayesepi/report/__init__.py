@@ -1,0 +1,1 @@
+"""Figures, pages and spreadsheets of results that were computed elsewhere."""

@@ -1,0 +1,102 @@
+"""The reports of simulated and fitted compartmental models."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from bayesepi.report import curves, sections
+from bayesepi.report.labels import word
+from bayesepi.report.page import Block, Section, grid
+from bayesepi.report.sections import Result, interval
+
+_MAIN = ("R0", "peak", "peak_time", "final_size", "critical_coverage")
+_ERRORS = ("mae", "rmse", "mape")
+
+
+def _parameters(result: Result) -> pd.DataFrame:
+    rows = result.rows(*map(result.model.shown_as, result.model.definitions()))
+    return rows[rows["sd"] > 0]
+
+
+def _figures(result: Result, names: tuple[str, ...]) -> pd.DataFrame:
+    return result.rows(*map(result.model.figure_name, names))
+
+
+def answer(result: Result) -> tuple[list[str], list[Block]]:
+    """R0, the peak and the final size."""
+    t, model, sentences = result.t, result.model, []
+    found = {name: rows.iloc[0] for name in _MAIN if len(rows := _figures(result, (name,)))}
+    unit = word(model.time.unit, t)
+    if "R0" in found:
+        sentences.append(t("The basic reproduction number, R0, is {value}.", value=interval(found["R0"], t)))
+    if "peak" in found:
+        peak, size = interval(found["peak"], t), interval(found["final_size"], t)
+        if found["peak_time"]["q975"] <= model.solver.start:
+            sentences.append(t("The infectious never rise above their starting level, {peak}.", peak=peak))
+        else:
+            when = found["peak_time"]["mean"]
+            sentences.append(t("The infectious peak at {peak}, around {unit} {time}.", peak=peak, unit=unit, time=when))
+        sentences.append(t("By {unit} {time}, the number ever infected is {size}.", unit=unit, time=model.stop, size=size))
+    else:
+        name = model.system.compartments[0]
+        final = interval(result.first(model.figure_name(f"final_{name}")), t)
+        sentences.append(t("By {unit} {time}, {name} is {value}.", unit=unit, time=model.stop, name=name, value=final))
+    table = result.estimates(_parameters(result).head(12)) if model.kind == "fit" else None
+    return sentences, [table] if table else []
+
+
+def _analysis(result: Result) -> Section:
+    t, model = result.t, result.model
+    others = {*map(model.shown_as, model.definitions()), *map(model.figure_name, _ERRORS)}
+    rows = result.summary[~result.summary["quantity"].isin(others) & result.summary["group"].isin(["", "baseline"])]
+    caption = t("A critical coverage above 1 means that this vaccine alone cannot stop the spread.")
+    blocks: list[Block | None] = [result.estimates(rows.assign(group=""), caption), curves.reproduction(result)]
+    if "equilibria" in result.tables:
+        table = result.tables["equilibria"]
+        table = table.assign(**{"kind of equilibrium": [word(kind, t) for kind in table["kind of equilibrium"]]})
+        table["is stable"] = [t("yes") if stable else t("no") for stable in table["is stable"]]
+        names = {name: name for name in model.system.compartments}
+        blocks.append(grid(table, t, t("Equilibria under the rates at the end of the run, with any prior at its median."), names))
+    return Section(t("Figures of the epidemic"), blocks)
+
+
+def _scenarios(result: Result) -> Section:
+    t = result.t
+    if "comparison" not in result.tables:
+        return Section("", [])
+    table = result.tables["comparison"]
+    table = result.worded(table[table["quantity"].isin(map(result.model.figure_name, _MAIN))])
+    if result.posterior.method == "deterministic":
+        table = table[["quantity", "scenario", "difference"]]
+    compared = grid(table, t, t("Each scenario less the baseline, draw by draw."))
+    return Section(t("Scenarios"), [curves.scenarios(result), result.estimates(_figures(result, _MAIN)), compared])
+
+
+def body(result: Result) -> list[Section]:
+    """The fit if there are data, then the epidemic's course and its figures."""
+    t, fitted = result.t, result.model.kind == "fit"
+    limits = [
+        t("The population mixes evenly within each compartment, and chance plays no part in the spread: small outbreaks cannot die out."),
+        t("The bands reflect uncertainty about the parameters, not about the flows themselves."),
+    ]
+    if fitted:
+        limits.append(t("Observations are independent given the model, and forecasts assume that nothing else changes."))
+        names = [*_parameters(result)["quantity"], *map(result.model.figure_name, _MAIN[:4])]
+        first = [
+            sections.updating(result, names),
+            Section(t("The fit and the forecast"), [curves.fit(result, "posterior"), curves.fit(result, "prior")]),
+            sections.learning(result),
+            Section(t("The course of the epidemic"), [curves.trajectories(result)]),
+        ]
+    else:
+        errors = result.estimates(_figures(result, _ERRORS), t("Error against the reference table."))
+        course = [curves.trajectories(result), errors, curves.animation(result), *curves.phases(result)]
+        first = [Section(t("The course of the epidemic"), course), Section(t("Sweep"), curves.sweep(result))]
+    return [
+        *first,
+        _analysis(result),
+        _scenarios(result),
+        sections.inputs(result),
+        sections.diagnostics(result, predictive=False),
+        Section(t("Limits of the model"), [limits]),
+    ]

@@ -1,0 +1,23 @@
+"""A page as one HTML file that needs no other."""
+
+from __future__ import annotations
+
+import base64
+
+import jinja2
+
+from bayesepi.report.page import Page
+
+
+def to_html(page: Page) -> str:
+    """The page, with its figures inside it."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesepi.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template("page.html").render(page=page)

@@ -1,0 +1,120 @@
+"""A report as plain data, before it is HTML or LaTeX. Every string in it is text, never markup."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.report.labels import HEADINGS, PERCENTAGES
+from bayesepi.text import Translator, percent
+
+MOST_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure, which is also written as `figures/NAME.png` or `.gif`."""
+
+    name: str
+    caption: str
+    content: bytes
+    format: str = "png"
+
+    @property
+    def path(self) -> str:
+        """Its place in the results folder."""
+        return f"figures/{self.name}.{self.format}"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of worded cells."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Link:
+    """A page beside this one."""
+
+    text: str
+    target: str
+
+
+Block = str | list[str] | Picture | Grid | Link
+"""A string is a paragraph, and a list its bullet points."""
+
+
+@dataclass
+class Section:
+    """A heading and what stands under it. Blocks that are empty or None are left out."""
+
+    title: str
+    blocks: Sequence[Block | None]
+
+    def __post_init__(self) -> None:
+        self.blocks = [block for block in self.blocks if block]
+
+
+@dataclass
+class Page:
+    """`failures` come first, then the `answer` with its `lead`, the `warnings` and the sections."""
+
+    title: str
+    t: Translator
+    answer: list[str] = field(default_factory=list)
+    lead: list[Block] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    footer: str = ""
+    contents: bool = True
+
+    def __post_init__(self) -> None:
+        self.sections = [section for section in self.sections if section.blocks]
+
+    @property
+    def failure_heading(self) -> str:
+        """What stands over the failures."""
+        return self.t("Do not rely on these results: the sampler's checks failed.")
+
+    @property
+    def warning_heading(self) -> str:
+        """What stands over the warnings."""
+        return self.t("Read with care")
+
+    @property
+    def pictures(self) -> list[Picture]:
+        """Every figure."""
+        blocks = [*self.lead, *(block for section in self.sections for block in section.blocks)]
+        return [block for block in blocks if isinstance(block, Picture)]
+
+
+def _cell(value: Any, column: str, t: Translator) -> str:
+    if isinstance(value, bool | np.bool_):
+        return t("yes") if value else ""
+    if column in PERCENTAGES and isinstance(value, numbers.Real) and not pd.isna(value):
+        return percent(float(value))
+    return t("all") if value == "all" and column == "period" else t.value(value)
+
+
+def grid(frame: pd.DataFrame, t: Translator, caption: str = "", names: Mapping[str, str] | None = None) -> Grid:
+    """A table's first rows, less its empty columns. `names` gives the headings that are not the usual ones."""
+    if len(frame) > MOST_ROWS:
+        caption = f"{caption} {t('The first {shown} of {count} rows.', shown=MOST_ROWS, count=len(frame))}".strip()
+    cells = {str(name): [_cell(v, str(name), t) for v in frame[name].head(MOST_ROWS)] for name in frame}
+    kept = [name for name, column in cells.items() if any(column)]
+    return Grid(
+        [(names or {}).get(name) or t.word(HEADINGS.get(name, name)) for name in kept],
+        [list(row) for row in zip(*(cells[name] for name in kept), strict=True)],
+        [frame[name].dtype.kind in "fiu" for name in kept],
+        caption,
+    )

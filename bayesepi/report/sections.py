@@ -1,0 +1,188 @@
+"""The sections that every report has: estimates, updates, inputs and diagnostics."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from bayesepi.data.source import Layout
+from bayesepi.data.table import Table
+from bayesepi.inference.checks import labels_of
+from bayesepi.inference.posterior import Posterior
+from bayesepi.models.base import Model
+from bayesepi.ode.system import System
+from bayesepi.priors import Prior
+from bayesepi.report import plots
+from bayesepi.report.labels import METHODS, label, word
+from bayesepi.report.page import Block, Grid, Picture, Section, grid
+from bayesepi.text import Translator
+
+MOST_PANELS = 12
+
+
+class Result:
+    """A posterior as a report reads it, in one language."""
+
+    def __init__(self, posterior: Posterior, t: Translator) -> None:
+        self.posterior, self.t = posterior, t
+        self.model: Any = posterior.model
+        self.summary, self.tables = posterior.summary(), posterior._findings.tables
+        self.own_names = set(getattr(self.model, "parameters", ()))
+
+    def rows(self, *quantities: str) -> pd.DataFrame:
+        """The summary's rows for these quantities."""
+        return self.summary[self.summary["quantity"].isin(quantities)]
+
+    def first(self, quantity: str) -> Any:
+        """A quantity's first row."""
+        return self.rows(quantity).iloc[0]
+
+    def label(self, name: str) -> str:
+        """A quantity in words; the user's own parameters keep their names."""
+        return name if name in self.own_names else label(name, self.t)
+
+    def worded(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows with their quantities, groups and periods in words."""
+        columns = {name: [word(cell, self.t) for cell in rows[name]] for name in ("group", "period", "target") if name in rows}
+        return rows.assign(**columns, **({"quantity": rows["quantity"].map(self.label)} if "quantity" in rows else {}))
+
+    def estimates(self, rows: pd.DataFrame, caption: str = "") -> Grid | None:
+        """Rows of the summary as a table."""
+        if rows.empty:
+            return None
+        rows = self.worded(rows)
+        if not (rows["sd"] > 0).any():
+            return grid(rows[["quantity", "group", "period", "mean"]].rename(columns={"mean": "value"}), self.t, caption)
+        return grid(rows[["quantity", "group", "period", "mean", "sd", "q025", "q50", "q975"]], self.t, caption)
+
+    def table(self, name: str, caption: str = "") -> Grid | None:
+        """One of the result's tables, if it has it."""
+        return grid(self.worded(self.tables[name]), self.t, caption) if name in self.tables else None
+
+
+def interval(row: Any, t: Translator, shown: Any = None) -> str:
+    """A mean with its 95% interval, in words."""
+    mean, low, high = (shown(row[key]) if shown else row[key] for key in ("mean", "q025", "q975"))
+    return t("{mean} (95% interval {low} to {high})", mean=mean, low=low, high=high) if row["sd"] > 0 else t.value(mean)
+
+
+def _priors_figure(result: Result) -> Picture | None:
+    draws, panels = result.posterior._draws, {}
+    for name, unknown in result.model.replay(1, draws.seed).unknowns.items():
+        cut = len(unknown.dims) - len(unknown.prior.shape)
+        groups, names = labels_of(draws, unknown.dims[:cut]), labels_of(draws, unknown.dims[cut:])
+        values = draws[name][:: -(-draws.size // 20_000)]
+        values = values.reshape(len(values), len(groups), *unknown.prior.shape)
+        for k, group in enumerate(groups if unknown.title and len(groups) <= 6 else ()):
+            if values[:, k].std() > 0:
+                title = f"{result.label(unknown.title)} {word(group, result.t)}".strip()
+                panels[title] = unknown.prior, values[:, k], names
+    return plots.prior_and_posterior(dict(list(panels.items())[:MOST_PANELS]), result.t) if panels else None
+
+
+def learning(result: Result) -> Section:
+    """Prior against posterior."""
+    t = result.t
+    caption = t("How far the data moved each prior. An SD kept near 100% means that the data say little about it.")
+    return Section(t("Prior and posterior"), [_priors_figure(result), result.table("prior_shift", caption)])
+
+
+def updating(result: Result, quantities: Collection[str]) -> Section:
+    """Before against after, and the evidence so far."""
+    t, previous, key = result.t, result.posterior.previous, ["quantity", "group", "period"]
+    if previous is None:
+        return Section("", [])
+    rows = result.rows(*quantities).merge(previous, on=key, suffixes=("", "_before"))
+    rows = result.worded(rows[(rows["sd"] > 0) & ((rows["period"] == "all") | ~rows["quantity"].isin(rows["quantity"][rows["period"] == "all"]))])
+    evidence = pd.DataFrame(map(asdict, result.posterior.evidence))
+    evidence["method"] = [t.word(METHODS[method]) for method in evidence["method"]]
+    blocks: list[Block] = [[item.worded(t) for item in result.posterior.diagnostics.notes if not item.warning]]
+    if len(rows):
+        blocks += [plots.before_and_after(rows.head(MOST_PANELS), t), grid(rows[[*key, "mean_before", "sd_before", "mean", "sd"]], t)]
+    return Section(t("Before and after the update"), [*blocks, grid(evidence, t, t("The evidence so far; step 0 is the first fit."))])
+
+
+def _settings(value: Any, t: Translator, key: str = "") -> Iterator[list[str]]:
+    if isinstance(value, System):
+        for name, flow in value.flows.items():
+            yield [f"{key}.{name}", f"{flow.source or '·'} → {flow.target or '·'}: {flow.text}", ""]
+    elif isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _settings(item, t, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, Prior) and not value.constant and not value.shape:
+        low, high = value.ppf([0.05, 0.95])
+        yield [key, str(value), t("{low} to {high}", low=low, high=high)]
+    elif isinstance(value, Table):
+        yield from ([f"{key}.{name}", str(setting), ""] for name, setting in value.settings.items())
+    elif isinstance(value, list) and value and isinstance(value[0], Mapping):
+        yield from _settings(dict(enumerate(value, 1)), t, key)
+    elif value != []:
+        text = str(value).lower() if isinstance(value, bool) else f"{value:.10g}" if isinstance(value, float) else str(value)
+        yield [key, text if len(text) < 600 else text[:600] + " …", ""]
+
+
+def data_as_read(table: Table, layout: Layout) -> pd.DataFrame:
+    """A table under the headers that users know."""
+    frame = table.frame[table.columns]
+    whole = [c for c in frame if frame[c].dtype.kind == "f" and (frame[c] % 1 == 0).all() and frame[c].abs().max() < 1e15]
+    frame = frame.astype(dict.fromkeys(whole, "int64"))
+    headers = {column.name: column.header for column in layout.columns if column.header and column.name in frame}
+    return frame.rename(columns=headers) if len(set(headers.values())) == len(headers) else frame
+
+
+def inputs(result: Result, shown: Mapping[str, Grid | None] | None = None) -> Section:
+    """Every setting and table. `shown` replaces some tables by fuller ones."""
+    t, model = result.t, result.model
+    settings = {key: value for key, value in model.settings().items() if key not in Model.model_fields}
+    blocks: list[Block | None] = [
+        Grid([t("Setting"), t("Value"), t("90% sure between")], list(_settings(settings, t)), [False] * 3)
+    ]
+    for name, table in model.tables.items():
+        blocks.append(t("Table {name}, from {source}:", name=name, source=table.source or t("the study itself")))
+        blocks.append([item.worded(t) for item in table.notes])
+        blocks.append((shown or {}).get(name) or grid(data_as_read(table, model.layouts(model.settings())[name]), t))
+    return Section(t("Inputs"), blocks)
+
+
+def _sampler_table(figures: Mapping[str, float], t: Translator) -> Grid:
+    rows = [
+        [t("R-hat, highest"), f"{figures['r_hat']:.3f}", "< 1.01"],
+        [t("Effective sample size, bulk, lowest"), t.value(int(figures["ess_bulk"])), "> 400"],
+        [t("Effective sample size, tails, lowest"), t.value(int(figures["ess_tail"])), "> 400"],
+        [t("Monte Carlo error as a share of the SD, highest"), t.value(figures["mcse_mean"]), "< 0.1"],
+        [t("Divergences"), t.value(figures["divergences"]), "0"],
+        [t("E-BFMI, lowest"), t.value(figures["bfmi"]), "> 0.3"],
+        [t("Draws at the limit of tree depth"), t.value(figures["deepest_trees"]), ""],
+        [t("Failed solves"), t.value(figures["failed_solves"]), ""],
+    ]
+    return Grid([t("Check"), t("Value"), t("Wanted")], rows, [False, True, True])
+
+
+def verdict(posterior: Posterior, t: Translator) -> list[Block]:
+    """The sampler's checks."""
+    found = posterior.diagnostics
+    if posterior.method == "deterministic":
+        return []
+    if not found.figures:
+        return [t("The draws are independent, so there are no chains to check. The Monte Carlo error of each mean is in summary.csv.")]
+    wording = t("The sampler's checks passed.") if found.passed else t("The sampler's checks failed; see the top of this page.")
+    return [wording, _sampler_table(found.figures, t)]
+
+
+def diagnostics(result: Result, *, predictive: bool = True) -> Section:
+    """Whether to trust the draws and the model, and all that was noted on the way."""
+    t, posterior = result.t, result.posterior
+    told = posterior.diagnostics.notes if posterior.previous is not None else []
+    notes = [item.worded(t) for item in posterior.notes if not item.warning and item not in told]
+    figure = plots.predictive(result.tables["predictive"], t) if predictive and "predictive" in result.tables else None
+    return Section(t("Diagnostics and notes"), [*verdict(posterior, t), notes, figure])
+
+
+def survey(result: Result) -> Section:
+    """The plan for the next survey, if the study asked for one."""
+    t = result.t
+    caption = t("Animals are taken at random from a large population, and positives are confirmed.")
+    return Section(t("The next survey"), [result.table("survey", caption)])
