@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import sys
 from collections.abc import Iterable
@@ -58,7 +59,9 @@ def _version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(version: Annotated[bool, Option("--version", callback=_version, help="Show the version.")] = False) -> None:
+def _options(
+    version: Annotated[bool, Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
     """Runs before every command."""
 
 
@@ -83,7 +86,12 @@ def new(
     from bayesepi.jobs import examples
 
     study = examples.new(folder, kind)
-    _say([f"Wrote {study}. Put your own data and opinion in it, then:", f"bayesepi run {study} --out {folder / 'results'}"])
+    _say(
+        [
+            f"Wrote {study}. Put your own data and opinion in it, then:",
+            f"bayesepi run {study} --out {folder / 'results'}",
+        ]
+    )
 
 
 @app.command()
@@ -151,12 +159,16 @@ def update(
     source = {key: value for key, value in options.items() if value is not None} if data else None
     after = bayesepi.load(results).update(source, table=table, replace=replace, force=force, window=window, seed=seed)
     page = write_result(after, out, wanted)
-    _finish(page, out, next(item for item in after.diagnostics.notes if item.template.startswith("Updated")).worded(page.t))
+    _finish(
+        page, out, next(item for item in after.diagnostics.notes if item.template.startswith("Updated")).worded(page.t)
+    )
 
 
 @app.command()
 def diagnose(
-    results: Results, out: Annotated[Path | None, Option(help="Where to write; DIR by default.")] = None, lang: Lang = "en"
+    results: Results,
+    out: Annotated[Path | None, Option(help="Where to write; DIR by default.")] = None,
+    lang: Lang = "en",
 ) -> None:
     """Give the verdict on a fit, with trace, rank, pair and energy plots."""
     import matplotlib
@@ -166,7 +178,7 @@ def diagnose(
     from bayesepi.report.chains import chains_page
 
     matplotlib.use("agg")
-    page, out = chains_page(bayesepi.load(results), lang), out or (results if results.is_dir() else results.parent)
+    page, out = (chains_page(bayesepi.load(results), lang), out or (results if results.is_dir() else results.parent))
     with staging(out, keep=True) as stage:
         write_page(page, stage, "diagnostics")
     _finish(page, out / "diagnostics.html")
@@ -176,7 +188,9 @@ def diagnose(
 def compare(results: Annotated[list[Path], Argument(metavar="DIR...", help="Fits of the same data.")]) -> None:
     """Rank fits of the same data by leave-one-out cross-validation."""
     table = bayesepi.compare({str(folder): bayesepi.load(folder) for folder in results})
-    _say([*table.round(2).to_string(index=False).splitlines(), "An elpd_diff below twice its dse is no real difference."])
+    _say(
+        [*table.round(2).to_string(index=False).splitlines(), "An elpd_diff below twice its dse is no real difference."]
+    )
 
 
 @app.command()
@@ -199,7 +213,9 @@ def calibrate(
         write_csv(found.summary(), stage / "calibration.csv")
         write_csv(found.ranks.reset_index(), stage / "ranks.csv")
     verdict = "Calibration passed." if found.passed else "Calibration FAILED: do not rely on this model's intervals."
-    counts = f"{len(found.ranks)} replicates ran, {found.doubtful} of them with failed checks; {len(found.failures)} could not."
+    counts = (
+        f"Replicates: {len(found.ranks)} ran ({found.doubtful} failed their checks), {len(found.failures)} did not."
+    )
     _say([*found.summary().to_string(index=False).splitlines(), counts, verdict])
     raise typer.Exit(0 if found.passed else NOT_RELIABLE)
 
@@ -227,7 +243,9 @@ def optimise(
     budget: Annotated[float | None, Option(help="The most that the plan may cost.")] = None,
     max_contacts: Annotated[float | None, Option(help="Find the cheapest plan that meets this target.")] = None,
     exclude: Annotated[list[str] | None, Option(metavar="MONTH", help="A month ruled out; may be repeated.")] = None,
-    start: Annotated[str | None, Option(metavar="MONTH", help="The first month open; the earliest plan's by default.")] = None,
+    start: Annotated[
+        str | None, Option(metavar="MONTH", help="The first month open; the earliest plan's by default.")
+    ] = None,
     like: Annotated[str | None, Option(metavar="PLAN", help="Whose coverage, efficacy and prices to use.")] = None,
     seed: Seed = None,
     draws: Draws = None,
@@ -239,7 +257,10 @@ def optimise(
     from bayesepi.jobs.optimise import optimise, plan_as_toml
     from bayesepi.jobs.outputs import Wanted, write_result
 
-    wanted, closed = Wanted.of(report, formats or (), lang), [month for given in exclude or () for month in given.split(",")]
+    wanted, closed = (
+        Wanted.of(report, formats or (), lang),
+        [month for given in exclude or () for month in given.split(",")],
+    )
     bounds: dict[str, Any] = {"capacity": capacity, "budget": budget, "max_contacts": max_contacts}
     result = optimise(study, **bounds, exclude=closed, start=start, like=like, seed=seed, draws=draws)
     plan = plan_as_toml(result)
@@ -251,6 +272,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a name that the terminal cannot show is no reason to stop
+    # Importing the scientific stack makes many lasting objects; walking them over and over costs a fifth of a run.
+    gc.set_threshold(200_000, 20, 20)
     progress = logging.getLogger("bayesepi")
     progress.setLevel(logging.INFO)
     progress.handlers, progress.propagate = [logging.StreamHandler()], False
@@ -259,3 +282,5 @@ def main() -> None:
     except InputError as error:
         _say([f"Error: {error}"], error=True)
         sys.exit(BAD_INPUT)
+    finally:
+        gc.freeze()

@@ -92,7 +92,13 @@ def with_gradient(cls: type) -> type:
 
 
 def nutpie_sample(
-    logp: Any, copy: Any, table: np.ndarray, size: int, start: Callable[[int], np.ndarray], low_rank: bool, **options: Any
+    logp: Any,
+    copy: Any,
+    table: np.ndarray,
+    size: int,
+    start: Callable[[int], np.ndarray],
+    low_rank: bool,
+    **options: Any,
 ) -> Any:
     """Run nutpie on C functions for the log density and for copying a point, which it stores as `x`."""
     nutpie = quiet_import("nutpie")

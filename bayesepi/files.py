@@ -24,8 +24,7 @@ def _writing(path: Path) -> Iterator[None]:
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
         raise InputError(
-            f"cannot write here ({reason}); earlier results are untouched. Free some space or choose "
-            "another place",
+            f"cannot write here ({reason}); earlier results are untouched. Free some space or choose another place",
             file=str(path),
         ) from error
 

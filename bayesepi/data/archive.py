@@ -44,13 +44,32 @@ class _Forgiving(io.FileIO):
             return size or 0
 
 
+def _write_group(group: Any, dataset: xr.Dataset) -> None:
+    """As xarray would, whose own writer first spends a second importing Dask wherever that is installed."""
+    import h5py
+
+    group.dimensions = dict(dataset.sizes)
+    group.attrs.update(dataset.attrs)
+    for name, variable in dataset.variables.items():
+        values = variable.values
+        if values.dtype.kind in "OUT":
+            group.create_variable(name, variable.dims, h5py.string_dtype(), data=values.astype(object))
+        elif values.dtype == bool:
+            group.create_variable(name, variable.dims, data=values.astype("int8")).attrs["dtype"] = "bool"
+        else:
+            group.create_variable(name, variable.dims, data=values)
+
+
 def write_archive(path: Path, groups: Mapping[str, xr.Dataset], metadata: Mapping[str, Any]) -> None:
     """Write under a temporary name, then rename."""
+    import h5netcdf
+
     about = xr.Dataset(attrs={"format": FORMAT, "metadata": json.dumps(metadata, allow_nan=False)})
-    tree = xr.DataTree.from_dict({**groups, _GROUP: about})
     with replacing(path) as partial, _Forgiving(partial, "w+") as file:
         try:
-            tree.to_netcdf(file, engine="h5netcdf")
+            with h5netcdf.File(file, "w") as root:
+                for name, dataset in {**groups, _GROUP: about}.items():
+                    _write_group(root.create_group(name), dataset)
         except Exception as error:
             raise (file.failure or error) from None
         if file.failure:

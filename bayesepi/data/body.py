@@ -49,7 +49,7 @@ def _is_total(row: Sequence[Any]) -> bool:
 
 def find_body(grid: Grid, score: Score, totals: bool | None) -> Body:
     """The table in a grid, with a note for every row that is left out."""
-    used = [k for k, row in enumerate(grid.rows) if any(row) and _filled(row) or 0 in row]
+    used = [k for k, row in enumerate(grid.rows) if (any(row) and _filled(row)) or 0 in row]
     if not used:
         raise InputError("the table is empty; expected a header and rows below it")
     start = 0

@@ -21,10 +21,7 @@ _STYLES = {
     ".": re.compile(r"[+-]?([1-9]\d{0,2}([, ']\d{3})+|\d+|(?=\.\d))(\.\d*)?(e[+-]?\d{1,3})?", re.ASCII),
     ",": re.compile(r"[+-]?([1-9]\d{0,2}([. ']\d{3})+|\d+|(?=,\d))(,\d*)?(e[+-]?\d{1,3})?", re.ASCII),
 }
-_DIGITS_ONLY = {
-    ".": str.maketrans("", "", ", '"),
-    ",": str.maketrans(",", ".", ". '"),
-}
+_DIGITS_ONLY = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
 class CellError(Exception):

@@ -103,7 +103,9 @@ def _order(cells: Sequence[Any], options: list[tuple[str | None, str | None]]) -
             )
         possible = firsts
     k = differing[0]
-    return possible[0], [note("{cell} and the like were read as {value}.", cell=cells[k], value=options[k][possible[0]])]
+    return possible[0], [
+        note("{cell} and the like were read as {value}.", cell=cells[k], value=options[k][possible[0]])
+    ]
 
 
 def to_dates(cells: Sequence[Any], dayfirst: bool | None, yearless: bool) -> tuple[list[str | None], list[Note]]:

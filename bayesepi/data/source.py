@@ -64,7 +64,9 @@ class Source:
 
     def lasting_options(self) -> dict[str, Any]:
         """The options that describe the series of files, not this one file, as JSON."""
-        where = {key: [label(v) for v in np.atleast_1d(np.asarray(given, dtype=object))] for key, given in self.where.items()}
+        where = {
+            key: [label(v) for v in np.atleast_1d(np.asarray(given, dtype=object))] for key, given in self.where.items()
+        }
         options = {"columns": dict(self.columns), "where": where, "decimal": self.decimal, "dayfirst": self.dayfirst}
         return {key: value for key, value in options.items() if value not in (None, {})}
 

@@ -22,7 +22,7 @@ def _pointwise(posterior: Posterior) -> tuple[np.ndarray, list[object]]:
     """The log likelihood by draw and point, and what must be equal for two fits to be comparable."""
     draws = posterior._draws
     replay = posterior.model.replay(draws.size, draws.seed, draws)
-    blocks, identity = [], []
+    blocks, identity = [], list[object]()
     for name, logp in sorted(replay.log_likelihood().items()):
         seen = replay.observations[name]
         counts = seen.y.ravel()

@@ -88,13 +88,15 @@ def _evaluate(inputs: Sequence[Any], outputs: Sequence[Any], *values: Any) -> li
 
 def _fixed_inputs(logp: Any, free: Sequence[Any]) -> list[Any]:
     """The largest pieces of the graph that depend on shared data but on no free variable."""
-    varying, literal, fixed = set(free), set(), {}
+    varying, literal, fixed = set(free), set(), dict[Any, None]()
     for node in toposort([logp]):
         if all(isinstance(v, Constant) or v in literal for v in node.inputs):
             literal.update(node.outputs)
         elif varying.intersection(node.inputs) or not all(isinstance(v.type, pt.TensorType) for v in node.outputs):
             varying.update(node.outputs)
-            fixed.update({v: None for v in node.inputs if not (v in varying or v in literal or isinstance(v, Constant))})
+            fixed.update(
+                {v: None for v in node.inputs if not (v in varying or v in literal or isinstance(v, Constant))}
+            )
     return list(fixed)
 
 

@@ -58,7 +58,9 @@ def draw_unknowns(model: Model, near: Draws | None = None) -> tuple[Draws, xr.Da
     shapes = model.replay(1, model.seed).draws
     width = sum(array.size for array in shapes.values.values())
     if size * width > MOST_NUMBERS:
-        raise InputError(f"{size:,} draws of {width:,} quantities is past the limit of {MOST_NUMBERS:,} numbers", "draws")
+        raise InputError(
+            f"{size:,} draws of {width:,} quantities is past the limit of {MOST_NUMBERS:,} numbers", "draws"
+        )
     given = Draws(size, model.seed)
     parts = parts_to_sample(model, given)
     if not parts:

@@ -110,7 +110,9 @@ def sample(model: Model, parts: Sequence[Part], size: int, seed: int, near: Draw
         else:
             break
     if not model.target_accept and targets[0] != TARGETS[0]:
-        notes.append(note("Sampling diverged at first, and was repeated with target_accept {target}.", target=targets[0]))
+        notes.append(
+            note("Sampling diverged at first, and was repeated with target_accept {target}.", target=targets[0])
+        )
     if thin > 1:
         notes.append(note("The chains mixed slowly, so they ran {thin} times as long and were thinned.", thin=thin))
     stats.attrs["failed_solves"] = sum(op.failures() for op in density.ops) - failed

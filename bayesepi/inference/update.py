@@ -111,7 +111,9 @@ def _reweight(before: Posterior, model: Model, seed: int) -> tuple[Draws, np.nda
     mixed = all(values.max() < WORST_R_HAT for values in found["r_hat"].values())
     if k and (effective < FEWEST_AFTER_REWEIGHTING or not mixed):
         return None
-    how = note("Updated by reweighting the earlier draws (Pareto k {k}, effective size {size}).", k=k, size=int(effective))
+    how = note(
+        "Updated by reweighting the earlier draws (Pareto k {k}, effective size {size}).", k=k, size=int(effective)
+    )
     return chosen, rows, how
 
 

@@ -63,7 +63,9 @@ class Batch(Mapping[str, Posterior]):
         """Every group's summary. `group` begins with its name, which is also alone in the last column, `by`."""
         frames = [pd.DataFrame(record["summary"]).assign(by=name) for name, record in self._records.items()]
         table = pd.concat(frames, ignore_index=True)
-        table["group"] = [f"{name} / {own}" if own else name for name, own in zip(table["by"], table["group"], strict=True)]
+        table["group"] = [
+            f"{name} / {own}" if own else name for name, own in zip(table["by"], table["group"], strict=True)
+        ]
         return table.astype(dict.fromkeys(table.columns[3:-1], float))
 
 
@@ -108,7 +110,9 @@ def _seed(study: Mapping[str, Any], out: Path) -> int:
     return seed
 
 
-def run_batch(study: Mapping[str, Any], out: Path | None, wanted: Wanted, executor: Executor | None) -> tuple[Batch, Page]:
+def run_batch(
+    study: Mapping[str, Any], out: Path | None, wanted: Wanted, executor: Executor | None
+) -> tuple[Batch, Page]:
     """Fit the groups that `out` does not hold yet, and gather them all."""
     temporary = None if out else tempfile.TemporaryDirectory(prefix="bayesepi-")
     folder = out or Path(temporary.name if temporary else "")
@@ -140,7 +144,9 @@ def run_batch(study: Mapping[str, Any], out: Path | None, wanted: Wanted, execut
     batch = Batch(folder, study["by"], records, {name: failures[name] for name in models if name in failures})
     batch._temporary = temporary
     summary = batch.summary()
-    page = batch_page(str(study.get("title", "")), study["by"], summary, records, batch.failures, wanted.lang, whole=wanted.drawn)
+    page = batch_page(
+        str(study.get("title", "")), study["by"], summary, records, batch.failures, wanted.lang, whole=wanted.drawn
+    )
     tables = {"summary": summary}
     if failures:
         tables["failures"] = pd.DataFrame(batch.failures.items(), columns=["group", "reason"])

@@ -56,14 +56,18 @@ def _replicate(model: Model, truth: Model, seed: int) -> tuple[dict[str, int], b
     passed = diagnose(model.replay(given.size, seed, given), model.chains, sampled, notes).passed
     fitted = model.replay(KEPT, seed, given.taken(np.linspace(0, given.size - 1, KEPT).astype(int)))
     # The likelihood's rank catches a fit that ignores its data, which the parameters' ranks cannot.
-    pairs = {"log likelihood": (model.replay(1, seed, world.draws).total_log_likelihood()[0], fitted.total_log_likelihood())}
+    pairs = {
+        "log likelihood": (model.replay(1, seed, world.draws).total_log_likelihood()[0], fitted.total_log_likelihood())
+    }
     for name, unknown in fitted.unknowns.items():
         if name in world.draws:
             true, drawn = world.draws[name].ravel(), fitted.draws[name].reshape(KEPT, -1)
             for k, label in enumerate(labels_of(fitted.draws, unknown.dims)[:MOST_ELEMENTS]):
                 pairs[f"{unknown.title or name.lstrip('_')} {label}".strip()] = true[k], drawn[:, k]
     rng = stream(seed, "ties")
-    ranks = {name: (drawn < true).sum() + rng.integers((drawn == true).sum() + 1) for name, (true, drawn) in pairs.items()}
+    ranks = {
+        name: (drawn < true).sum() + rng.integers((drawn == true).sum() + 1) for name, (true, drawn) in pairs.items()
+    }
     return {name: int(rank) for name, rank in ranks.items()}, passed
 
 
@@ -95,6 +99,8 @@ def calibrate(
     failures = {k: reason(outcome) for k, outcome in outcomes.items() if isinstance(outcome, BaseException)}
     done = {k: outcome for k, outcome in outcomes.items() if k not in failures}
     if len(done) < replicates / 2:
-        raise InputError(f"{len(failures)} of {replicates} replicates failed; the first with: {next(iter(failures.values()))}")
+        raise InputError(
+            f"{len(failures)} of {replicates} replicates failed; the first with: {next(iter(failures.values()))}"
+        )
     ranks = pd.DataFrame.from_dict({k: found for k, (found, _) in done.items()}, orient="index")
     return Calibration(ranks.rename_axis("replicate"), failures, sum(not passed for _, passed in done.values()))

@@ -25,7 +25,9 @@ def _tables(study: Mapping[str, Any]) -> list[str]:
             lines += [f"Table {name} could not be read.", ""]
             continue
         lines.append(f"Table {name}, from {table.source or 'the study itself'}: {len(table):,} rows")
-        shown = data_as_read(table, layouts[name]).to_string(index=False, max_rows=12, na_rep="", float_format="{:.10g}".format)
+        shown = data_as_read(table, layouts[name]).to_string(
+            index=False, max_rows=12, na_rep="", float_format="{:.10g}".format
+        )
         lines += [f"  {line}" for line in (*map(str, table.notes), *shown.splitlines())] + [""]
     return lines
 

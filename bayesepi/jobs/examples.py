@@ -62,5 +62,7 @@ def demo(out: Path, lang: str) -> tuple[list[str], bool]:
             pages[name] = page
     with staging(out, keep=True) as stage:
         write_page(index_page(pages, lang), stage, "index")
-    lines = [line for page in pages.values() for line in (page.title, *(f"  {text}" for text in page.failures + page.answer))]
+    lines = [
+        line for page in pages.values() for line in (page.title, *(f"  {text}" for text in page.failures + page.answer))
+    ]
     return lines, not any(page.failures for page in pages.values())

@@ -40,7 +40,9 @@ def group_models(study: Mapping[str, Any], seed: int) -> dict[str, Model | Input
             for name in (name for name in split if group not in split[name]):
                 raise InputError(f"no rows for {by} {shown(group)}", "data", name)
             tables = sources | {name: parts[group] for name, parts in split.items()}
-            models[group] = make_model(settings | {"data": tables.get("data", tables), "seed": child_seed(seed, by, group)})
+            models[group] = make_model(
+                settings | {"data": tables.get("data", tables), "seed": child_seed(seed, by, group)}
+            )
         except InputError as error:
             models[group] = error
     errors = [model for model in models.values() if isinstance(model, InputError)]

@@ -27,7 +27,9 @@ NAME = "optimal"
 _BORROWED = ("coverage", "efficacy", "dose_cost", "catch_up_cost")
 
 
-def _limits(study: VaccinationRisk, capacity: float, start: str | None, exclude: Collection[str]) -> tuple[np.ndarray, np.ndarray]:
+def _limits(
+    study: VaccinationRisk, capacity: float, start: str | None, exclude: Collection[str]
+) -> tuple[np.ndarray, np.ndarray]:
     """The months open to the campaign, and the largest share of it in each."""
     if not 0 < real("capacity", capacity) <= 1:
         raise InputError(f"capacity is a share of the herd, above 0 and at most 1; got {capacity:g}")
@@ -61,7 +63,8 @@ def _model_plan(study: VaccinationRisk, like: str | None) -> str:
     names = [name for name, plan in study.plans.items() if plan.costed] or list(study.plans)
     if len({tuple(getattr(study.plans[name], key) for key in _BORROWED) for name in names}) > 1:
         raise InputError(
-            f"the plans differ in coverage, efficacy or prices; say whose the new one has with --like (like=): {', '.join(names)}"
+            "the plans differ in coverage, efficacy or prices; say whose the new one has with --like (like=): "
+            f"{', '.join(names)}"
         )
     return names[0]
 
@@ -71,7 +74,9 @@ def campaign_of(posterior: Posterior, like: Plan, span: np.ndarray, limits: np.n
     study: Any = posterior.model
     chain = Chain(study, posterior._draws.thinned(200_000))
     per_tnv = chain.tpr * chain.moved
-    contacts = np.array([(chain.unvaccinated_moved(alone) * per_tnv).sum(axis=1).mean() for alone in np.eye(len(chain.born))])
+    contacts = np.array(
+        [(chain.unvaccinated_moved(alone) * per_tnv).sum(axis=1).mean() for alone in np.eye(len(chain.born))]
+    )
     price = like.dose_cost.mean() if like.dose_cost else 0.0
     revisit = like.catch_up_cost.mean() if like.catch_up_cost else price
     return Campaign(
@@ -120,7 +125,11 @@ def optimise(
     choice = campaign_of(before, model.plans[like], span, limits).best(budget, max_contacts)
     shares = np.round(choice.shares, 10)
     first, last = np.flatnonzero(shares)[[0, -1]]
-    plan = {"start": months.label(span[first]), "shares": shares[first : last + 1].tolist(), "catch_up": round(choice.catch_up, 10)}
+    plan = {
+        "start": months.label(span[first]),
+        "shares": shares[first : last + 1].tolist(),
+        "catch_up": round(choice.catch_up, 10),
+    }
     plan |= {key: getattr(model.plans[like], key) for key in _BORROWED}
     theirs = {f"{name} (given)" if name == NAME else name: given for name, given in model.plans.items()}
     after = fit(before.model.replace(plans=theirs | {NAME: plan}))
@@ -129,7 +138,10 @@ def optimise(
             "The optimal plan weighs the calves' risk alone, not the adults' wait for their dose: it puts vaccination "
             "late, which may leave the herd open to a new outbreak."
         ),
-        note("The optimal plan has the coverage, efficacy and prices of {plan}, and its calendar is kept exactly.", plan=like),
+        note(
+            "The optimal plan has the coverage, efficacy and prices of {plan}, and its calendar is kept exactly.",
+            plan=like,
+        ),
     ]
     return after
 

@@ -34,7 +34,9 @@ class Wanted:
     @classmethod
     def of(cls, report: bool, formats: str | Collection[str], lang: str) -> Wanted:
         """Checked, so that a slip shows before the fit and not after it."""
-        names = tuple(name.strip() for given in ([formats] if isinstance(formats, str) else formats) for name in given.split(","))
+        names = tuple(
+            name.strip() for given in ([formats] if isinstance(formats, str) else formats) for name in given.split(",")
+        )
         for name in names:
             if name not in FORMATS:
                 raise InputError(unknown("format", name, FORMATS))

@@ -29,16 +29,22 @@ def executor_for(scheduler: str | None, workers: int | None) -> Iterator[Executo
     try:
         import distributed
     except ImportError:
-        raise InputError('--scheduler needs Dask; install bayesepi with its extra, as in pip install ".[dask]"') from None
+        raise InputError(
+            '--scheduler needs Dask; install bayesepi with its extra, as in pip install ".[dask]"'
+        ) from None
     try:
         client = distributed.Client(scheduler, timeout=15, set_as_default=False)
     except (OSError, ValueError):
-        raise InputError(f"no Dask scheduler answers at {shown(scheduler)}; expected one such as tcp://host:8786") from None
+        raise InputError(
+            f"no Dask scheduler answers at {shown(scheduler)}; expected one such as tcp://host:8786"
+        ) from None
     with client:
         yield client.get_executor(pure=False)
 
 
-def _outcomes(function: Callable[..., Any], jobs: Mapping[Any, tuple[Any, ...]], executor: Executor) -> Iterator[tuple[Any, Any]]:
+def _outcomes(
+    function: Callable[..., Any], jobs: Mapping[Any, tuple[Any, ...]], executor: Executor
+) -> Iterator[tuple[Any, Any]]:
     futures = {}
     try:
         for name, arguments in jobs.items():

@@ -63,4 +63,6 @@ def run(
     if not isinstance(study, str | Path | dict):
         raise InputError(f"expected a study file's path or a dict of its keys; got {type(study).__name__}")
     given, folder = study if isinstance(study, dict) else Path(study), None if out is None else Path(out)
-    return run_study(given, folder, Wanted.of(report, formats, lang), executor, seed=seed, draws=draws, sampler=sampler)[0]
+    return run_study(
+        given, folder, Wanted.of(report, formats, lang), executor, seed=seed, draws=draws, sampler=sampler
+    )[0]

@@ -192,9 +192,15 @@ class SeveralTests:
             name: s.data(f"sign {k}", (2.0 * self.patterns[None, :, k] - 1) * self.had[:, None, k])
             for k, name in enumerate(self.tests)
         }
-        possible, total = s.data("possible", 1.0 * self.possible), s.data("stratum size", self.counts.sum(axis=1))
-        positive = [{name: se for name, (se, _) in accuracy.items()}, {name: 1 - sp for name, (_, sp) in accuracy.items()}]
-        covariances = [self._covariances(s, status, chances) for status, chances in zip(("infected", "free"), positive, strict=True)]
+        possible, total = (s.data("possible", 1.0 * self.possible), s.data("stratum size", self.counts.sum(axis=1)))
+        positive = [
+            {name: se for name, (se, _) in accuracy.items()},
+            {name: 1 - sp for name, (_, sp) in accuracy.items()},
+        ]
+        covariances = [
+            self._covariances(s, status, chances)
+            for status, chances in zip(("infected", "free"), positive, strict=True)
+        ]
 
         def given(status: int) -> Any:
             factors = {

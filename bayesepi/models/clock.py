@@ -83,7 +83,9 @@ class Clock:
         if not self.dated and timing.start is None and first > 3 * (last - first) > 0:
             raise InputError(f"the data begin at {first:g}, far from 0; say when the system starts", "time", "start")
         self.rows = self._rows(list(column))
-        self.stop = float(self.rows.ends.max()) if timing.stop is None else max(self._end(timing.stop), self.rows.ends.max())
+        self.stop = (
+            float(self.rows.ends.max()) if timing.stop is None else max(self._end(timing.stop), self.rows.ends.max())
+        )
         if self.stop <= self.start:
             raise InputError("no row is later than the start; set an earlier one", "time", "start")
 
@@ -114,13 +116,19 @@ class Clock:
     def with_forecast(self) -> Rows:
         """The data's rows, then more at their usual spacing until the stop."""
         distinct, last = np.unique(self.rows.ends), max(self.column)
-        gap = float(np.median(np.diff(distinct))) if len(distinct) > 1 else distinct[0] - self.start or self.stop - self.start
+        gap = (
+            float(np.median(np.diff(distinct)))
+            if len(distinct) > 1
+            else distinct[0] - self.start or self.stop - self.start
+        )
         future: list[Any] = []
         for k in range(1, MOST_FORECAST_ROWS + 1):
             if self.monthly:
                 moment: Any = months.label(months.number(last) + k)
             elif self.dated:
-                moment = (dt.date.fromisoformat(last) + dt.timedelta(k * max(1, round(gap * DAYS[self.unit])))).isoformat()
+                moment = (
+                    dt.date.fromisoformat(last) + dt.timedelta(k * max(1, round(gap * DAYS[self.unit])))
+                ).isoformat()
             else:
                 moment = last + k * gap
             if self._end(moment) > self.stop + 1e-9 * gap:

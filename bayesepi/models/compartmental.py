@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from bayesepi.data.source import Column, Kind, Layout
@@ -21,14 +20,14 @@ from bayesepi.models.clock import Clock, Rows, Timing
 from bayesepi.models.counts import distinct, whole
 from bayesepi.models.draws import Draws
 from bayesepi.models.dynamic import Dynamic, Identifier, as_value
+from bayesepi.models.forecast import forecast
 from bayesepi.models.paired import BASELINE
-from bayesepi.models.scope import Replay, Scope, draw_where_finite
+from bayesepi.models.scope import Replay, Scope
 from bayesepi.models.series import FLOOR, Series
 from bayesepi.models.spec import Name, plain
 from bayesepi.ode.expression import parse
 from bayesepi.ode.kernel import MOST_FIT_STEPS, Settings
 from bayesepi.priors import Constant, Prior
-from bayesepi.streams import child_seed
 from bayesepi.text import listing, note
 
 MOST_ROWS = 20_000
@@ -80,8 +79,10 @@ class Compartmental(Dynamic):
         def finish(table: Table) -> Table:
             table.refuse(
                 table.frame.duplicated("time") & (not all(surveys)),
-                lambda row: f"time {shown(row['time'])} appears twice; for several herds or places, pick one with "
-                "the table option `where`, or fit each with `by`",
+                lambda row: (
+                    f"time {shown(row['time'])} appears twice; for several herds or places, pick one with "
+                    "the table option `where`, or fit each with `by`"
+                ),
             )
             return table
 
@@ -103,7 +104,9 @@ class Compartmental(Dynamic):
     @cached_property
     def _noise_names(self) -> dict[tuple[str, str], str]:
         """What a prior written under `observe` is called: its key, and its column too if that is needed."""
-        inline = [(c, key) for c, series in self.observe.items() for key, v in series.numbers.items() if isinstance(v, Prior)]
+        inline = [
+            (c, key) for c, series in self.observe.items() for key, v in series.numbers.items() if isinstance(v, Prior)
+        ]
         uses, names = Counter(key for _, key in inline), {}
         taken = {*self.parameters, *self.system.compartments}
         for column, key in inline:
@@ -122,7 +125,12 @@ class Compartmental(Dynamic):
         return values | {name: self.observe[column].numbers[key] for (column, key), name in self._noise_names.items()}
 
     def names_read(self) -> set[str]:
-        texts = [v for series in self.observe.values() for v in (series.value, *series.numbers.values()) if isinstance(v, str)]
+        texts = [
+            v
+            for series in self.observe.values()
+            for v in (series.value, *series.numbers.values())
+            if isinstance(v, str)
+        ]
         return super().names_read() | {name for text in texts for name in parse(text).names}
 
     def _check_series(self, column: str, series: Series) -> Iterator[Problem]:
@@ -147,15 +155,21 @@ class Compartmental(Dynamic):
         if series.survey:
             table.refuse(
                 ~np.isnan(y) & ~(y <= table[f"n {column}"]),
-                lambda row: f"{row[f'y {column}']:.0f} positive needs as many or more tested; got {row[f'n {column}']:.0f}",
+                lambda row: (
+                    f"{row[f'y {column}']:.0f} positive needs as many or more tested; got {row[f'n {column}']:.0f}"
+                ),
             )
         if series.noise == "lognormal":
-            table.refuse(y <= 0, lambda row: f"{column} is {row[f'y {column}']:g}, and lognormal noise needs values above 0")
+            table.refuse(
+                y <= 0, lambda row: f"{column} is {row[f'y {column}']:g}, and lognormal noise needs values above 0"
+            )
         if series.flow is not None:
             table.refuse(
                 (y > 0) & (self.clock.rows.ends <= self.clock.rows.begins),
-                lambda row: f"{row[f'y {column}']:g} {column} at the very start, when no time has passed for a flow; "
-                "set time.start one period earlier, or leave the cell empty",
+                lambda row: (
+                    f"{row[f'y {column}']:g} {column} at the very start, when no time has passed for a flow; "
+                    "set time.start one period earlier, or leave the cell empty"
+                ),
             )
 
     def _typical_number(self, series: Series, setting: str) -> float:
@@ -168,8 +182,12 @@ class Compartmental(Dynamic):
     def check(self) -> Iterator[Problem]:
         table: Table = self.data
         if len(table) > MOST_ROWS:
-            raise InputError(f"{len(table):,} rows, and a fit takes {MOST_ROWS:,}; sum them into longer periods", "data")
-        table.refuse(self.clock.rows.ends < self.clock.start, lambda row: f"time {shown(row['time'])} is before time.start")
+            raise InputError(
+                f"{len(table):,} rows, and a fit takes {MOST_ROWS:,}; sum them into longer periods", "data"
+            )
+        table.refuse(
+            self.clock.rows.ends < self.clock.start, lambda row: f"time {shown(row['time'])} is before time.start"
+        )
         self.clock.with_forecast()
         for name in (name for name in table.columns if name.startswith("p ")):
             table.refuse(table[name] != table[name][0], lambda _: "a parameter's column must hold one value throughout")
@@ -180,16 +198,24 @@ class Compartmental(Dynamic):
         if all(value.constant for value in self.definitions().values() if isinstance(value, Prior)):
             yield Problem("nothing to fit: give at least one parameter or initial value a prior", ("parameters",))
 
-    def _expected(self, s: Scope, env: Mapping[str, Any], rows: Rows) -> Callable[[str, np.ndarray], tuple[Any, Any, Any]]:
-        """A function from a column and some of the rows to the system's value, its mean in the data, and the noise's numbers."""
+    def expected(
+        self, s: Scope, env: Mapping[str, Any], rows: Rows
+    ) -> Callable[[str, np.ndarray], tuple[Any, Any, Any]]:
+        """A function from a column and some rows to the system's value, the data's mean, and the noise's numbers."""
         flows = list(dict.fromkeys(series.flow for series in self.observe.values() if series.flow))
         times = np.unique(np.concatenate([rows.ends, rows.begins if flows else []]))
         settings = self.solver._replace(most_steps=MOST_FIT_STEPS, fallback=False)
         solved = functools.cache(lambda: s.solve(self.dynamics, env, times, settings, flows))
 
         def expected(column: str, chosen: np.ndarray) -> tuple[Any, Any, Any]:
-            series, ends = self.observe[column], s.data(f"{variable(column)} ends", np.searchsorted(times, rows.ends[chosen]))
-            then = {**env, **{name: path[..., ends] for name, path in solved().items() if name in self.system.compartments}}
+            series, ends = (
+                self.observe[column],
+                s.data(f"{variable(column)} ends", np.searchsorted(times, rows.ends[chosen])),
+            )
+            then = {
+                **env,
+                **{name: path[..., ends] for name, path in solved().items() if name in self.system.compartments},
+            }
             then["t"] = s.data(f"{variable(column)} times", rows.ends[chosen])
             if series.flow:
                 begins = s.data(f"{variable(column)} begins", np.searchsorted(times, rows.begins[chosen]))
@@ -197,7 +223,9 @@ class Compartmental(Dynamic):
             else:
                 value = self.dynamics.along(parse(series.value or ""), then, s.xp) + 0 * then["t"]
             numbers = {
-                key: self.dynamics.along(parse(given), then, s.xp) if isinstance(given, str) else env[self._noise_names[column, key]]
+                key: self.dynamics.along(parse(given), then, s.xp)
+                if isinstance(given, str)
+                else env[self._noise_names[column, key]]
                 for key, given in series.numbers.items()
             }
             return value, series.expected(s.xp, value, numbers), numbers
@@ -216,7 +244,7 @@ class Compartmental(Dynamic):
 
     def define(self, s: Scope) -> None:
         rows = self.clock.rows
-        expected = self._expected(s, self.define_parameters(s), rows)
+        expected = self.expected(s, self.define_parameters(s), rows)
         for column, series in self.observe.items():
             seen, name = self._seen(column), self._variable(column)
             s.axis(f"{name}_time", distinct(np.array(rows.labels)[seen].tolist()))
@@ -233,7 +261,7 @@ class Compartmental(Dynamic):
 
     def check_reachable(self, candidates: Draws) -> None:
         few, table = candidates.thinned(200), self.data
-        expected = self._expected(Replay(few.size, 0), self.environments(few)[BASELINE], self.clock.rows)
+        expected = self.expected(Replay(few.size, 0), self.environments(few)[BASELINE], self.clock.rows)
         for column, series in self.observe.items():
             seen, y = self._seen(column), table[f"y {column}"]
             value, mean = np.broadcast_arrays(*np.atleast_2d(*expected(column, np.full(len(y), True))[:2]))
@@ -244,46 +272,22 @@ class Compartmental(Dynamic):
                     "a division by an empty compartment, or rates too fast for the unit of time"
                 )
             if series.survey and (value[solved][:, seen].max(axis=1) > 1 + 1e-6).all():
-                raise InputError('a survey measures a share, 0 to 1, such as "I / N"; this goes above 1', "observe", column)
+                raise InputError(
+                    'a survey measures a share, 0 to 1, such as "I / N"; this goes above 1', "observe", column
+                )
             stuck = seen & (y != 0) & (np.abs(mean[solved]) <= FLOOR).all(axis=0)
             if stuck.any() and series.noise != "normal":
                 raise InputError(
                     f"rows {listing(sorted(table[ROW][stuck]))}: the model gives exactly 0 for {column} at "
-                    f"{listing(np.array(self.clock.rows.labels)[stuck])} whatever the parameters, yet the data are above "
+                    f"{listing(np.array(self.clock.rows.labels)[stuck])} whatever the parameters, yet the "
+                    "data are above "
                     "0; check the initial values, time.start and any after() or between()",
                     file=table.source,
                 )
 
-    def _forecast(self, draws: Draws) -> pd.DataFrame:
-        """Each series over the data's rows and beyond, under the priors, the posterior and each scenario."""
-        rows, few = self.clock.with_forecast(), draws.thinned(2000)
-        prior = self.replay(few.size, child_seed(draws.seed, "prior")).draws
-        cases = [("prior", BASELINE, self.environments(prior)[BASELINE])]
-        cases += [("posterior", scenario, env) for scenario, env in self.environments(few).items()]
-        tables, future = [], np.full(len(rows.ends) - len(self.data), np.nan)
-        for stage, scenario, env in cases:
-            expected = self._expected(Replay(few.size, 0), env, rows)
-            for column, series in self.observe.items():
-                y, tested = np.concatenate([self.data[f"y {column}"], future]), np.ones(len(rows.ends))
-                if series.survey:  # shown as shares; a survey still to come is of the usual size
-                    tested = np.concatenate([self.data[f"n {column}"], future])
-                    tested = np.where(tested > 0, tested, max(1, np.nanmedian(tested) // 1))
-                _, mean, numbers = expected(column, np.full(len(y), True))
-                likelihood = series.likelihood(np, mean, numbers, whole(tested))
-                simulated = draw_where_finite(likelihood, draws.rng("forecast", column), (few.size, len(y))) / tested
-                solved = np.isfinite(simulated).all(axis=1)
-                if not solved.any():
-                    continue
-                columns = {"stage": stage, "scenario": scenario, "variable": column, "row": rows.labels, "time": rows.ends}
-                names = ("expected_q025", "expected_q50", "expected_q975", "q025", "q50", "q975")
-                bands = [np.quantile(x[solved], [0.025, 0.5, 0.975], axis=0) for x in np.broadcast_arrays(mean, simulated)]
-                table = pd.DataFrame(columns | {"observed": y / tested} | dict(zip(names, np.vstack(bands), strict=True)))
-                tables.append(table[(rows.ends > rows.begins) | (series.flow is None)])
-        return pd.concat(tables, ignore_index=True)
-
     def findings(self, draws: Draws) -> Findings:
         found, rows = super().findings(draws), self.clock.rows
-        found.tables["forecast"] = self._forecast(draws)
+        found.tables["forecast"] = forecast(self, draws)
         spans = rows.ends - rows.begins
         long = spans > 1.5 * np.median(spans)
         if any(series.flow for series in self.observe.values()) and long.any():

@@ -42,8 +42,10 @@ def _from_results(table: Table, by: list[str]) -> Table:
     result = frame["result"] if "result" in table else frame["positive"]
     table.refuse(
         result > 1,
-        lambda row: f"{row['positive']:.0f} positive, but no column says how many were tested; add `tested`, "
-        'or name yours with the table option columns = { tested = "..." }',
+        lambda row: (
+            f"{row['positive']:.0f} positive, but no column says how many were tested; add `tested`, "
+            'or name yours with the table option columns = { tested = "..." }'
+        ),
     )
     weight = next((frame[name] for name in ("count", "tested") if name in table), None)
     reading = (

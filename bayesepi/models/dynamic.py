@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from bayesepi.errors import InputError, Problem, located, unknown
+from bayesepi.errors import Problem, located, unknown
 from bayesepi.models.base import Findings, Model, Part
 from bayesepi.models.draws import Draws
 from bayesepi.models.paired import BASELINE, add_by_scenario, against_baseline
@@ -94,8 +94,14 @@ class Dynamic(Model):
     def check(self) -> Iterator[Problem]:
         compartments = self.system.compartments
         taken = {*compartments, *self.system.flows, *(self.shown_as(name) for name in self.initial)}
-        clashes = [Problem("a compartment or flow has this name too", ("parameters", n)) for n in self.parameters if n in taken]
-        clashes += [Problem(unknown("compartment", n, compartments), ("initial",)) for n in self.initial if n not in compartments]
+        clashes = [
+            Problem("a compartment or flow has this name too", ("parameters", n)) for n in self.parameters if n in taken
+        ]
+        clashes += [
+            Problem(unknown("compartment", n, compartments), ("initial",))
+            for n in self.initial
+            if n not in compartments
+        ]
         yield from clashes
         if clashes:
             return
@@ -106,9 +112,13 @@ class Dynamic(Model):
                     within(value, 0)
         typical = self.typical()
         for name, value in typical.items():
-            if name not in dynamics.varying and not (np.isfinite(value) and (name not in compartments or value >= -1e-9)):
+            if name not in dynamics.varying and not (
+                np.isfinite(value) and (name not in compartments or value >= -1e-9)
+            ):
                 key = "initial" if name in compartments else "parameters"
-                yield Problem(f"comes to {value:g}; expected a finite number (0 or more, for a compartment)", (key, name))
+                yield Problem(
+                    f"comes to {value:g}; expected a finite number (0 or more, for a compartment)", (key, name)
+                )
         if BASELINE in self.scenarios:
             yield Problem(f"{BASELINE!r} is the study's own parameters; choose another name", ("scenarios",))
         for scenario, changes in self.scenarios.items():
@@ -225,5 +235,7 @@ class Dynamic(Model):
             found.tables["comparison"] = against_baseline(draws, compared)
         unused = [name for name, v in self.parameters.items() if isinstance(v, Prior) and name not in self.names_read()]
         if unused:
-            found.notes.append(warning("These parameters are in no expression, so change nothing: {names}.", names=listing(unused)))
+            found.notes.append(
+                warning("These parameters are in no expression, so change nothing: {names}.", names=listing(unused))
+            )
         return found

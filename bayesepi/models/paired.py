@@ -45,4 +45,6 @@ def add_by_scenario(draws: Draws, name: str, values: dict[str, np.ndarray]) -> N
     if len(values) == 1:
         draws.add(name, values[BASELINE])
     else:
-        draws.add(name, np.stack([np.broadcast_to(v, draws.size) for v in values.values()], axis=1), scenario=list(values))
+        draws.add(
+            name, np.stack([np.broadcast_to(v, draws.size) for v in values.values()], axis=1), scenario=list(values)
+        )

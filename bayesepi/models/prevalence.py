@@ -144,8 +144,10 @@ class Prevalence(Model):
             if self.age:
                 table.refuse(
                     (table["age"] == 0) & (table["positive"] > 0),
-                    lambda _: "positive at age 0, when the model has all negative; give the middle of the age "
-                    "class, and leave out animals young enough for maternal antibodies",
+                    lambda _: (
+                        "positive at age 0, when the model has all negative; give the middle of the age "
+                        "class, and leave out animals young enough for maternal antibodies"
+                    ),
                 )
             elif not self.tests:
                 yield from impossible_counts(self.priors.prevalence, table, "priors", "prevalence")

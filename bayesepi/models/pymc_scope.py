@@ -42,7 +42,9 @@ class PyMCScope(Scope):
 
     def _floored(self, name: str, prior: Prior, floor: Any) -> Any:
         """The prior's density above `floor`, sampled so that no chain ever meets the wall."""
-        low, high = (self.data(f"{name} {end}", value) for end, value in zip(("min", "max"), prior.support, strict=True))
+        low, high = (
+            self.data(f"{name} {end}", value) for end, value in zip(("min", "max"), prior.support, strict=True)
+        )
         low = pt.maximum(low, floor)
         x = pm.Deterministic(name, low + (high - low) * pm.Beta(f"{name}::unit", 1, 1))
         pm.Potential(f"{name}::prior", prior.pymc_logp(name, x) + pt.log(high - low))
@@ -75,7 +77,9 @@ class PyMCScope(Scope):
     def expit(self, x: Any) -> Any:
         return pt.sigmoid(x)
 
-    def solve(self, dynamics: Dynamics, env: Mapping[str, Any], times: np.ndarray, settings: Settings, tracked: Sequence[str]) -> dict[str, Any]:
+    def solve(
+        self, dynamics: Dynamics, env: Mapping[str, Any], times: np.ndarray, settings: Settings, tracked: Sequence[str]
+    ) -> dict[str, Any]:
         from bayesepi.ode.op import solve_symbolic
 
         options = pymc_numbers("solver", options=dynamics.bounded(settings, times).options())["options"]

@@ -90,7 +90,9 @@ class Scope(ABC):
         """The inverse of the logit."""
 
     @abstractmethod
-    def solve(self, dynamics: Dynamics, env: Mapping[str, Any], times: np.ndarray, settings: Settings, tracked: Sequence[str]) -> dict[str, Any]:
+    def solve(
+        self, dynamics: Dynamics, env: Mapping[str, Any], times: np.ndarray, settings: Settings, tracked: Sequence[str]
+    ) -> dict[str, Any]:
         """Each compartment and tracked flow of a system at `times`; NaN where the solver fails."""
 
 
@@ -174,7 +176,9 @@ class Replay(Scope):
     def expit(self, x: Any) -> Any:
         return special.expit(x)
 
-    def solve(self, dynamics: Dynamics, env: Mapping[str, Any], times: np.ndarray, settings: Settings, tracked: Sequence[str]) -> dict[str, Any]:
+    def solve(
+        self, dynamics: Dynamics, env: Mapping[str, Any], times: np.ndarray, settings: Settings, tracked: Sequence[str]
+    ) -> dict[str, Any]:
         solution = dynamics.solve(env, times, settings, size=self.draws.size, tracked=tracked)
         return {name: solution[name] for name in solution.names}
 

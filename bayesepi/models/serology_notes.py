@@ -29,7 +29,11 @@ def _stated(test: Assay) -> tuple[np.ndarray, np.ndarray]:
 
 def apparent_table(table: Table, test: Assay | None) -> pd.DataFrame:
     """By group, the share that tested positive and its Rogan-Gladen correction."""
-    sums = table.summed(["group"]).set_index("group").loc[table.labels("group")].reset_index() if "group" in table else table.summed([]).assign(group="")
+    sums = (
+        table.summed(["group"]).set_index("group").loc[table.labels("group")].reset_index()
+        if "group" in table
+        else table.summed([]).assign(group="")
+    )
     sums = sums[["group", "tested", "positive"]].astype({"tested": int, "positive": int})
     sums["apparent"] = sums["positive"] / sums["tested"]
     if test is not None and "pool_size" not in table:

@@ -46,7 +46,11 @@ def _finish(table: Table) -> Table:
     key = [name for name in ("group", "period", "category") if name in table]
     if "period" in table:
         dates = table.frame["period"]
-        table = table if (dates.str.len() > 7).any() and not dates.str.endswith("-01").all() else refuse_repeated(table, key)
+        table = (
+            table
+            if (dates.str.len() > 7).any() and not dates.str.endswith("-01").all()
+            else refuse_repeated(table, key)
+        )
         table = table.changed(table.frame.assign(period=dates.str[:7]))
     refuse_empty_groups(table, "animals")
     if "strength" in table.settings:
@@ -100,7 +104,8 @@ class RecordedShares:
             column = positions([fold(name) for name in self.categories], [fold(name) for name in table["category"]])
             table.refuse(column < 0, lambda row: unknown("category", row["category"], self.categories))
         tally = np.zeros((len(self.groups or [0]), len(self.categories)))
-        np.add.at(tally, (positions(self.groups, table["group"]) if self.groups else 0, column), values)
+        row = positions(self.groups, table["group"]) if self.groups else np.zeros_like(column)
+        np.add.at(tally, (row, column), values)
         return tally
 
     @cached_property
@@ -206,7 +211,9 @@ class Shares(Model):
         names = list(months.NAMES) if self.category is None else self.categories or self.data.labels("category")
         prior = self.prior or Dirichlet([1 / len(names)] * len(names), len(names))
         dim = "month" if self.category is None else "category"
-        return RecordedShares("share", prior, self.data, names, dim, self.strength or self.data.settings.get("strength"))
+        return RecordedShares(
+            "share", prior, self.data, names, dim, self.strength or self.data.settings.get("strength")
+        )
 
     def check(self) -> list[Problem]:
         part = self._part

@@ -22,7 +22,7 @@ from bayesepi.errors import InputError, Problem, located, shown, unknown
 from bayesepi.ode.system import System
 from bayesepi.priors import Prior, Saved, notation
 
-BASE: contextvars.ContextVar[Path] = contextvars.ContextVar("base", default=Path())  # noqa: B039
+BASE: contextvars.ContextVar[Path] = contextvars.ContextVar("base", default=Path())
 
 
 @contextlib.contextmanager

@@ -15,7 +15,9 @@ from bayesepi.ode.kernel import SOLVED, STATUS, Settings, Solution
 from bayesepi.text import Note, listing, note, warning
 
 
-def reproduction_number(dynamics: Dynamics, cycle: Infection, inputs: np.ndarray, states: np.ndarray, t: Any) -> np.ndarray:
+def reproduction_number(
+    dynamics: Dynamics, cycle: Infection, inputs: np.ndarray, states: np.ndarray, t: Any
+) -> np.ndarray:
     """The spectral radius of the next-generation matrix F V^-1 at each row's state; NaN if nobody recovers.
 
     Where some are infected, each flow's derivatives are scaled to give its actual rate, which makes
@@ -62,7 +64,9 @@ def require_solved(solution: Solution, what: str = "") -> None:
         )
 
 
-def _basic(dynamics: Dynamics, cycle: Infection, inputs: np.ndarray, start: float) -> tuple[np.ndarray | None, list[Note]]:
+def _basic(
+    dynamics: Dynamics, cycle: Infection, inputs: np.ndarray, start: float
+) -> tuple[np.ndarray | None, list[Note]]:
     if cycle.imported or not cycle.new:
         flows = listing(cycle.imported or dynamics.system.flows)
         return None, [
@@ -106,10 +110,13 @@ def figures(
         for k, suffix in enumerate(watched):
             names = ("peak", "peak_time", "lowest", "lowest_time")[: 2 if suffix else 4]
             found |= {name + suffix: solution.extremes[:, k, j] for j, name in enumerate(names)}
-        hosts = [name for name in cycle.infected if name in infectious or any(
-            flow.target == name and (flow.source or key in cycle.new) for key, flow in system.flows.items()
-        )]
-        at_first = sum(inputs[:, kernel.first_state + system.compartments.index(name)] for name in hosts)
+        hosts = [
+            name
+            for name in cycle.infected
+            if name in infectious
+            or any(flow.target == name and (flow.source or key in cycle.new) for key, flow in system.flows.items())
+        ]
+        at_first: Any = sum(inputs[:, kernel.first_state + system.compartments.index(name)] for name in hosts)
         found["final_size"] = at_first + sum(solution[name][:, 0] for name in cycle.new)
         if (found["peak_time"] >= stop).mean() > 0.025:
             notes.append(note("Infection is still rising when the run ends, so the true peak is later and higher."))

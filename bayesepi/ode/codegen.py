@@ -47,7 +47,7 @@ def _function(name: str, *slopes: Any) -> Any:
 
 _LOWER = _function("lower")
 _POWER = _function("power", _function("by_base"), _function("by_exponent"))
-_OPERATIONS = {
+_OPERATIONS: dict[str, Any] = {
     "number": lambda value: sympy.Float(value, 17),
     "^": lambda a, b: a ** int(b) if b.is_Float and float(b) in (1, 2, 3, 4) and not a.is_Pow else _POWER(a, b),
     "sqrt": lambda a: _POWER(a, sympy.Float(0.5)),

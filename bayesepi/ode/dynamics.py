@@ -24,7 +24,9 @@ def _check_size(node: Node, *key: str) -> Node:
         top, depth = stack.pop()
         terms += 1
         if terms > MOST_TERMS or depth > 2 * MOST_DEPTH + 4:
-            raise InputError(f"written out it has over {MOST_TERMS:,} terms or {2 * MOST_DEPTH} levels; simplify it", *key)
+            raise InputError(
+                f"written out it has over {MOST_TERMS:,} terms or {2 * MOST_DEPTH} levels; simplify it", *key
+            )
         stack += [(child, depth + 1) for child in top.children]
     return node
 
@@ -40,7 +42,9 @@ class Dynamics:
         if "pi" not in self.known:
             self.defined["pi"] = number(math.pi)
             self.known.append("pi")
-        trees = {("system", "flows", name, "rate"): flow.rate for name, flow in system.flows.items()}
+        trees: dict[tuple[str, ...], Node] = {
+            ("system", "flows", name, "rate"): flow.rate for name, flow in system.flows.items()
+        }
         trees |= {self._key(name): tree for name, tree in self.defined.items()}
         problems = [problem for key, tree in trees.items() for problem in self.unknown_names(tree, *key)]
         if problems:
@@ -50,7 +54,9 @@ class Dynamics:
             self.order = [name for name in sorter.static_order() if name in self.defined]
         except graphlib.CycleError as error:
             cycle = error.args[1][::-1]
-            raise InputError(f"defined in a circle, {' -> '.join(cycle)}; give one a value", *self._key(cycle[0])) from None
+            raise InputError(
+                f"defined in a circle, {' -> '.join(cycle)}; give one a value", *self._key(cycle[0])
+            ) from None
 
         # A parameter that reads a compartment or the time is shorthand, written out wherever it is used.
         self.varying: dict[str, Node] = {}

@@ -109,7 +109,7 @@ def unvisited(dynamics: Dynamics, inputs: np.ndarray, guess: np.ndarray, clock: 
 
 def equilibria(dynamics: Dynamics, inputs: np.ndarray, run: np.ndarray, clock: float) -> dict[str, np.ndarray]:
     """The `disease-free` and `endemic` equilibria of one row of inputs, and the `long-run` end of its `run`."""
-    found = {}
+    found: dict[str, np.ndarray] = {}
     end = settle(dynamics, inputs, np.maximum(run[-1:], 0), clock)[0]
     if np.isnan(end).all():
         circled = unvisited(dynamics, inputs[0], np.maximum(run[len(run) // 2 :].mean(axis=0), 0), clock)
@@ -127,6 +127,10 @@ def equilibria(dynamics: Dynamics, inputs: np.ndarray, run: np.ndarray, clock: f
         end = settle(dynamics, inputs, free + 1e-7 * infected * free.sum(), clock)[0]
     if np.any(end[infected] > 0):
         found["endemic"] = end
-    if any(np.allclose(found.get("long-run", np.nan), state, 1e-6, 0) for kind, state in found.items() if kind != "long-run"):
+    if any(
+        np.allclose(found.get("long-run", np.nan), state, 1e-6, 0)
+        for kind, state in found.items()
+        if kind != "long-run"
+    ):
         del found["long-run"]
     return found

@@ -42,7 +42,9 @@ class Node(NamedTuple):
     @property
     def names(self) -> list[str]:
         """The names that it reads, in order. `after` reads the time."""
-        return list(dict.fromkeys(n.args[0] if n.op == "name" else "t" for n in self.walk() if n.op in ("name", "after")))
+        return list(
+            dict.fromkeys(n.args[0] if n.op == "name" else "t" for n in self.walk() if n.op in ("name", "after"))
+        )
 
     def substituted(self, definitions: Mapping[str, Node]) -> Node:
         """A tree with these names replaced by their definitions."""
@@ -62,7 +64,9 @@ def _alias(text: str) -> tuple[str, list[Any]]:
     while at < len(text):
         token = _TOKEN.match(text, at)
         if not token:
-            raise InputError(f"{shown(text[at:].lstrip()[0])} is not allowed; use numbers, names, + - * / ^ and brackets")
+            raise InputError(
+                f"{shown(text[at:].lstrip()[0])} is not allowed; use numbers, names, + - * / ^ and brackets"
+            )
         at = token.end()
         pieces.append(token[3].replace("^", "**") if token[3] else f"v{len(atoms)}")
         atoms += [] if token[3] else [token[2] or float(token[1])]
@@ -121,7 +125,9 @@ def _build(node: ast.AST, atoms: list[Any], depth: int) -> Node:
 def parse(text: str) -> Node:
     """Arithmetic in names and numbers, with the `FUNCTIONS`."""
     if len(text) > MOST_CHARACTERS:
-        raise InputError(f"{len(text):,} characters, and the limit is {MOST_CHARACTERS:,}; name some parts as parameters")
+        raise InputError(
+            f"{len(text):,} characters, and the limit is {MOST_CHARACTERS:,}; name some parts as parameters"
+        )
     try:
         aliased, atoms = _alias(text.strip())
         try:

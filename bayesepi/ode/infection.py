@@ -53,7 +53,9 @@ def infection_cycle(dynamics: Dynamics) -> Infection:
     sick -= {
         flow.source
         for name, flow in flows.items()
-        if flow.source in sick - set(system.infectious) and flow.target in sick and _depends_on(rates[name], sick - {flow.source})
+        if flow.source in sick - set(system.infectious)
+        and flow.target in sick
+        and _depends_on(rates[name], sick - {flow.source})
     }
     # ...and only those that lead back to the infectious, unlike the recovered or the dead.
     infected = set(system.infectious)

@@ -84,7 +84,7 @@ def _in_numba(op: SolveOp, **_: Any) -> Any:
 
     op.link()
     find, places = native.finder(f"bayesepi_{op.key}"), np.array(op.places, dtype=np.int64)
-    n, m, call, pointer, count_up = op.kernel.size, len(op.wanted), native.call, native.pointer, native.count_up
+    n, m, call, pointer, count_up = (op.kernel.size, len(op.wanted), native.call, native.pointer, native.count_up)
 
     @numba_njit
     def solve(free: Any, fixed: Any, times: Any, options: Any) -> Any:
@@ -94,7 +94,7 @@ def _in_numba(op: SolveOp, **_: Any) -> Any:
             memory[places[k]] = free[k] if k < m else fixed[k - m]
         for k in range(5 + count):
             memory[width + k] = options[k] if k < 5 else times[k - 5]
-        context, x, first = numba.carray(pointer(at), 2, np.int64), np.int64(memory.ctypes.data), width + 5 + count
+        context, x, first = (numba.carray(pointer(at), 2, np.int64), np.int64(memory.ctypes.data), width + 5 + count)
         arguments = (context[1], at + 24, x + 8 * width, 1, x, count, x + 8 * (width + 5), x + 8 * first, 0, 0, 0)
         if call(context[0], arguments):
             count_up(at + 16)

@@ -195,7 +195,17 @@ def first_step(w: Any, n: int, span: float) -> float:
 
 @inner
 def integrate(
-    rates: int, sizes: Any, wanted: Any, options: Any, x: Any, times: Any, out: Any, weights: Any, extremes: Any, w: Any, p: Any
+    rates: int,
+    sizes: Any,
+    wanted: Any,
+    options: Any,
+    x: Any,
+    times: Any,
+    out: Any,
+    weights: Any,
+    extremes: Any,
+    w: Any,
+    p: Any,
 ) -> int:
     """One run. `times` rise from the start or later."""
     n, method, m, size = sizes[0], sizes[4], len(wanted), w.shape[1]
@@ -256,7 +266,17 @@ def integrate(
 
 
 def solve(
-    rates: int, sizes_: int, options_: int, rows: int, x_: int, count: int, times_: int, out_: int, weights_: int, extremes_: int, status_: int
+    rates: int,
+    sizes_: int,
+    options_: int,
+    rows: int,
+    x_: int,
+    count: int,
+    times_: int,
+    out_: int,
+    weights_: int,
+    extremes_: int,
+    status_: int,
 ) -> int:
     """Solve `rows` times, and return how many failed; their output is NaN.
 
@@ -267,7 +287,10 @@ def solve(
     sizes = carray(pointer(sizes_), 8, np.int64)
     n, compartments, inputs, watched, m = sizes[0], sizes[1], sizes[2] + sizes[3], sizes[6], sizes[7]
     wanted, options = carray(pointer(sizes_ + 64), m, np.int64), carray(pointer(options_), 5, np.float64)
-    times, weights = carray(pointer(times_), count, np.float64), carray(pointer(weights_), (watched, compartments), np.float64)
+    times, weights = (
+        carray(pointer(times_), count, np.float64),
+        carray(pointer(weights_), (watched, compartments), np.float64),
+    )
     size, width = n * (1 + m), inputs + compartments
     memory = np.empty(14 * size + inputs + sizes[2] * m)
     base = np.int64(memory.ctypes.data)

@@ -20,7 +20,7 @@ Dims = str | tuple[str, ...] | None
 
 def real(name: str, value: Any, *, above: float | None = None, below: float | None = None) -> float:
     """Check that a prior's argument is a finite number, strictly inside the bounds given."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not (value < 1e300 and -value < 1e300):
         raise InputError(f"{name} must be a finite number; got {shown(value)}")
     if above is not None and not float(value) > above:
         raise InputError(f"{name} must be above {above:g}; got {float(value):g}")
@@ -148,7 +148,8 @@ class Prior(ABC):
         elif self.constant:
             ax.plot([self.mean()] * 2, [0, 1], **style)
         else:
-            x = np.linspace(*self.ppf([0.001, 0.999 if math.isfinite(self.sd()) else 0.95]), 300)
+            low, high = self.ppf([0.001, 0.999 if math.isfinite(self.sd()) else 0.95])
+            x = np.linspace(low, high, 300)
             ax.plot(x, self.pdf(x), **style)
         return ax
 
@@ -157,10 +158,7 @@ def pymc_numbers(name: str, **values: Any) -> dict[str, Any]:
     """Hold a prior's numbers in shared variables, so that other numbers need no new compilation."""
     import pytensor
 
-    return {
-        key: pytensor.shared(np.array(value, dtype=float), name=f"{name}::{key}")
-        for key, value in values.items()
-    }
+    return {key: pytensor.shared(np.array(value, dtype=float), name=f"{name}::{key}") for key, value in values.items()}
 
 
 def pymc_shape(dims: Dims) -> tuple[int, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from bayesepi.errors import InputError
-from bayesepi.priors.base import Dims, Continuous, pymc_numbers, real
+from bayesepi.priors.base import Continuous, Dims, pymc_numbers, real
 
 
 def _three_points(low: Any, mode: Any, high: Any) -> tuple[float, float, float]:

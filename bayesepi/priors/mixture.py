@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from bayesepi.errors import InputError, shown
-from bayesepi.priors.base import Dims, Constant, Prior, Seed, pymc_numbers, real
+from bayesepi.priors.base import Constant, Dims, Prior, Seed, pymc_numbers, real
 from bayesepi.priors.dirichlet import SharesPrior
 
 

@@ -42,8 +42,7 @@ def parse(spec: Any) -> Prior:
         return Constant(float(spec))
     if not isinstance(spec, Mapping) or "dist" not in spec:
         raise InputError(
-            'expected a number or a prior such as { dist = "pert", min = 0, mode = 0.3, max = 1 }; '
-            f"got {shown(spec)}"
+            f'expected a number or a prior such as {{ dist = "pert", min = 0, mode = 0.3, max = 1 }}; got {shown(spec)}'
         )
     arguments = dict(spec)
     dist = str(arguments.pop("dist"))

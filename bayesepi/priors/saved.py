@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from bayesepi.errors import InputError
-from bayesepi.priors.base import Dims, Constant, Prior, Seed, pymc_numbers
+from bayesepi.priors.base import Constant, Dims, Prior, Seed, pymc_numbers
 from bayesepi.text import Note, listing, warning
 
 MOST_DRAWS = 20_000

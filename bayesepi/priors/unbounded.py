@@ -9,7 +9,7 @@ import numpy as np
 from scipy import integrate, stats
 
 from bayesepi.errors import InputError
-from bayesepi.priors.base import Dims, Continuous, pymc_numbers, real
+from bayesepi.priors.base import Continuous, Dims, pymc_numbers, real
 
 
 class _Cut:
@@ -111,9 +111,7 @@ class LogNormal(Unbounded):
 
     dist = "lognormal"
 
-    def __init__(
-        self, median: float, sigma: float, *, min: float | None = None, max: float | None = None
-    ) -> None:
+    def __init__(self, median: float, sigma: float, *, min: float | None = None, max: float | None = None) -> None:
         median, sigma = real("median", median, above=0), real("sigma", sigma, above=0, below=25)
         self._cut(stats.lognorm(sigma, scale=median), min, max, median=median, sigma=sigma)
 

@@ -25,11 +25,15 @@ def _worst(posterior: Posterior) -> Draws:
     draws = posterior._draws.thinned(20_000) if posterior._stats is None else posterior._draws
     size = draws.size - draws.size % posterior._chains
     unknowns = posterior.model.replay(1, draws.seed).unknowns
-    titles = {name: unknown.title or name.lstrip("_") for name, unknown in unknowns.items()} or {n: n for n in draws.values}
+    titles = {name: unknown.title or name.lstrip("_") for name, unknown in unknowns.items()} or {
+        n: n for n in draws.values
+    }
     columns = {
         short(f"{title} {label}", 28): values
         for name, title in titles.items()
-        for label, values in zip(labels_of(draws, draws.dims[name]), draws[name][:size].reshape(size, -1).T, strict=True)
+        for label, values in zip(
+            labels_of(draws, draws.dims[name]), draws[name][:size].reshape(size, -1).T, strict=True
+        )
         if np.ptp(values) > 0
     }
     names, chosen = list(columns), Draws(size, 0)
@@ -55,15 +59,25 @@ def chains_page(posterior: Posterior, lang: str) -> Page:
         "pair": t("Pairs: divergences, if any, are marked; a cluster of them shows where the sampler struggles."),
         "energy": t("Energy: the two distributions should be about as wide as each other."),
     }
-    possible = {"trace": chosen.values, "rank": chosen.values, "pair": len(chosen.values) > 1, "energy": stats is not None}
+    possible = {
+        "trace": chosen.values,
+        "rank": chosen.values,
+        "pair": len(chosen.values) > 1,
+        "energy": stats is not None,
+    }
     groups = {"posterior": chosen.to_dataset(posterior._chains)} | ({} if stats is None else {"sample_stats": stats})
     pictures = []
     for kind in filter(possible.get, captions):
         with styled(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about layout, or about the very chains that the verdict judges
-            figure, content = compat.diagnostic_plot(kind, compat.inference_data(groups), len(chosen.values)), io.BytesIO()
+            figure, content = (
+                compat.diagnostic_plot(kind, compat.inference_data(groups), len(chosen.values)),
+                io.BytesIO(),
+            )
             figure.savefig(content, format="png", dpi=110, bbox_inches="tight")
             plt.close(figure)
         pictures.append(Picture(kind, captions[kind], content.getvalue()))
     lead = verdict(posterior, t) or [t("Nothing is uncertain in this run, so there is nothing to diagnose.")]
-    return Page(page.title, t, [], lead, page.failures, page.warnings, [Section(t("The chains"), pictures)], page.footer)
+    return Page(
+        page.title, t, [], lead, page.failures, page.warnings, [Section(t("The chains"), pictures)], page.footer
+    )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayesepi.report.canvas import BLUE, GREY, INK, Canvas, colour, label_positions, plain_numbers, short
@@ -32,7 +31,7 @@ def _caption(result: Result, caption: str) -> str:
 
 def trajectories(result: Result) -> Picture:
     """Each compartment on its own scale, with the reference table's points if there is one."""
-    series, reference = dict(list(_bands(result).items())[:18]), result.tables.get("reference", pd.DataFrame())
+    series, reference = (dict(list(_bands(result).items())[:18]), result.tables.get("reference", pd.DataFrame()))
     caption = _caption(result, result.t("Each compartment through time, on its own scale."))
     with Canvas("trajectories", caption, len(series), 2 if len(series) == 4 else 3, 2.4) as canvas:
         for k, (ax, (name, rows)) in enumerate(zip(canvas.axes, series.items(), strict=True)):
@@ -75,7 +74,9 @@ def scenarios(result: Result) -> Picture:
 def fit(result: Result, stage: str) -> Picture | None:
     """The data over what the priors, or the posterior, predict."""
     t, table = result.t, result.tables["forecast"]
-    series = list(table[(table["stage"] == stage) & (table["scenario"] == "baseline")].groupby("variable", sort=False))[:6]
+    series = list(table[(table["stage"] == stage) & (table["scenario"] == "baseline")].groupby("variable", sort=False))[
+        :6
+    ]
     if not series:
         return None
     caption = (
@@ -88,7 +89,9 @@ def fit(result: Result, stage: str) -> Picture | None:
             shade, x = BLUE if stage == "posterior" else colour(1), rows["time"]
             ax.fill_between(x, rows["q025"], rows["q975"], color=shade, alpha=0.13, linewidth=0)
             canvas.key(t("model"), band(ax, x, rows, shade, "expected_"))
-            canvas.key(t("observed"), ax.plot(x, rows["observed"], "o", color=INK, markersize=4 if len(x) < 80 else 2)[0])
+            canvas.key(
+                t("observed"), ax.plot(x, rows["observed"], "o", color=INK, markersize=4 if len(x) < 80 else 2)[0]
+            )
             last = x[rows["observed"].notna()].max()
             if last < x.max():
                 canvas.key(t("end of the data"), ax.axvline(last, color=GREY, linestyle="--", linewidth=1))
@@ -109,8 +112,14 @@ def phases(result: Result) -> list[Picture]:
     t, table, system = result.t, result.tables["phase"], result.model.system
     names = sorted(system.compartments, key=lambda name: name not in (system.compartments[0], *system.infectious))[:6]
     diagrams = {
-        "phase": (list(itertools.combinations(names, 2))[:3], t("Phase diagrams: one compartment against another. The dot is the start.")),
-        "phase_derivative": ([(name, f"d{name}/dt") for name in names], t("Each compartment's rate of change against its size.")),
+        "phase": (
+            list(itertools.combinations(names, 2))[:3],
+            t("Phase diagrams: one compartment against another. The dot is the start."),
+        ),
+        "phase_derivative": (
+            [(name, f"d{name}/dt") for name in names],
+            t("Each compartment's rate of change against its size."),
+        ),
     }
     pictures = []
     for name, (pairs, caption) in diagrams.items():
@@ -130,7 +139,10 @@ def animation(result: Result) -> Picture:
     """The compartments drawn as time passes."""
     series, frames = dict(list(_bands(result).items())[:MOST_CURVES]), 30
     with Canvas("trajectories", result.t("The epidemic as time passes."), height=3.6) as canvas:
-        lines = [canvas.ax.plot(rows["time"], rows["q50"], "-o", color=colour(k), markevery=[-1])[0] for k, rows in enumerate(series.values())]
+        lines = [
+            canvas.ax.plot(rows["time"], rows["q50"], "-o", color=colour(k), markevery=[-1])[0]
+            for k, rows in enumerate(series.values())
+        ]
         for name, line in zip(series, lines, strict=True):
             canvas.key(name, line)
         canvas.ax.set_xlabel(_time(result))
@@ -147,10 +159,22 @@ def animation(result: Result) -> Picture:
 
 def _sweep_figures(result: Result) -> Picture:
     table, model, axes = result.tables["sweep"], result.model, list(result.model.sweep)
-    wanted = ["peak", "peak_time", "final_size", "R0", *(f"final_{name}" for name in (*model.system.infectious, *model.system.compartments))]
+    wanted = [
+        "peak",
+        "peak_time",
+        "final_size",
+        "R0",
+        "lowest",
+        "lowest_time",
+        *(f"final_{name}" for name in (*model.system.infectious, *model.system.compartments)),
+    ]
     names = [name for name in dict.fromkeys(map(model.figure_name, wanted)) if name in table]
-    names = [name for name in names if table[name].max() - table[name].min() > 1e-9 * table[name].abs().max()][:4] or names[:1]
-    with Canvas("sweep", result.t("The epidemic's figures over the grid of parameters."), len(names), height=2.9) as canvas:
+    names = [name for name in names if table[name].max() - table[name].min() > 1e-9 * table[name].abs().max()][
+        :4
+    ] or names[:1]
+    with Canvas(
+        "sweep", result.t("The epidemic's figures over the grid of parameters."), len(names), height=2.9
+    ) as canvas:
         for ax, name in zip(canvas.axes, names, strict=True):
             if len(axes) == 1:
                 ax.plot(table[axes[0]], table[name], color=BLUE)
@@ -165,10 +189,15 @@ def _sweep_figures(result: Result) -> Picture:
 
 
 def _sweep_animation(result: Result) -> Picture:
-    t, table, axes, system = result.t, result.tables["_sweep_frames"], list(result.model.sweep), result.model.system
+    t, table, axes, system = (result.t, result.tables["_sweep_frames"], list(result.model.sweep), result.model.system)
     times, x, top = table["time"].unique(), table["x"].unique(), table["value"].max() or 1.0
-    values, what = table["value"].to_numpy().reshape(len(x), -1, len(times)), " + ".join(system.infectious or system.compartments[:1])
-    with Canvas("sweep", t("{name} over the grid of parameters, as time passes.", name=what), height=4) as canvas:
+    values, what = (
+        table["value"].to_numpy().reshape(len(x), -1, len(times)),
+        " + ".join(system.infectious or system.compartments[:1]),
+    )
+    with Canvas(
+        "sweep", t("The size of {name} over the grid of parameters, as time passes.", name=what), height=4
+    ) as canvas:
         ax: Any = canvas.ax
         if len(axes) == 1:
             (drawn,) = ax.plot(x, values[:, 0, 0], color=BLUE)

@@ -36,7 +36,9 @@ def answer(result: Result) -> tuple[list[str], list[Block]]:
         else:
             when = found["peak_time"]["mean"]
             sentences.append(t("The infectious peak at {peak}, around {unit} {time}.", peak=peak, unit=unit, time=when))
-        sentences.append(t("By {unit} {time}, the number ever infected is {size}.", unit=unit, time=model.stop, size=size))
+        sentences.append(
+            t("By {unit} {time}, the number ever infected is {size}.", unit=unit, time=model.stop, size=size)
+        )
     else:
         name = model.system.compartments[0]
         final = interval(result.first(model.figure_name(f"final_{name}")), t)
@@ -56,7 +58,9 @@ def _analysis(result: Result) -> Section:
         table = table.assign(**{"kind of equilibrium": [word(kind, t) for kind in table["kind of equilibrium"]]})
         table["is stable"] = [t("yes") if stable else t("no") for stable in table["is stable"]]
         names = {name: name for name in model.system.compartments}
-        blocks.append(grid(table, t, t("Equilibria under the rates at the end of the run, with any prior at its median."), names))
+        blocks.append(
+            grid(table, t, t("Equilibria under the rates at the end of the run, with any prior at its median."), names)
+        )
     return Section(t("Figures of the epidemic"), blocks)
 
 
@@ -65,22 +69,29 @@ def _scenarios(result: Result) -> Section:
     if "comparison" not in result.tables:
         return Section("", [])
     table = result.tables["comparison"]
-    table = result.worded(table[table["quantity"].isin(map(result.model.figure_name, _MAIN))])
+    moved = set(table["quantity"][table["difference"].abs() > 0])
+    names = tuple(name for name in (*_MAIN, "lowest") if result.model.figure_name(name) in moved) or _MAIN
+    table = result.worded(table[table["quantity"].isin(map(result.model.figure_name, names))])
     if result.posterior.method == "deterministic":
         table = table[["quantity", "scenario", "difference"]]
     compared = grid(table, t, t("Each scenario less the baseline, draw by draw."))
-    return Section(t("Scenarios"), [curves.scenarios(result), result.estimates(_figures(result, _MAIN)), compared])
+    return Section(t("Scenarios"), [curves.scenarios(result), result.estimates(_figures(result, names)), compared])
 
 
 def body(result: Result) -> list[Section]:
     """The fit if there are data, then the epidemic's course and its figures."""
     t, fitted = result.t, result.model.kind == "fit"
     limits = [
-        t("The population mixes evenly within each compartment, and chance plays no part in the spread: small outbreaks cannot die out."),
+        t(
+            "The population mixes evenly within each compartment, and chance plays no part in the spread: small "
+            "outbreaks cannot die out."
+        ),
         t("The bands reflect uncertainty about the parameters, not about the flows themselves."),
     ]
     if fitted:
-        limits.append(t("Observations are independent given the model, and forecasts assume that nothing else changes."))
+        limits.append(
+            t("Observations are independent given the model, and forecasts assume that nothing else changes.")
+        )
         names = [*_parameters(result)["quantity"], *map(result.model.figure_name, _MAIN[:4])]
         first = [
             sections.updating(result, names),

@@ -32,17 +32,31 @@ def batch_page(
     columns = ["group", "period", "mean", "sd", "q025", "q50", "q975"]
     by_quantity = {name: rows[rows["quantity"] == name] for name in names}
     sections = [
-        Section(label(name, t), [plots.forest(f"by_{k}", t("Means and 95% intervals."), own, label(name, t)), grid(own[columns], t)])
+        Section(
+            label(name, t),
+            [plots.forest(f"by_{k}", t("Means and 95% intervals."), own, label(name, t)), grid(own[columns], t)],
+        )
         for k, (name, own) in enumerate(by_quantity.items() if whole else (), 1)
     ]
-    links = [Link(f"{by} {name}", f"{record['folder']}/report.html") for name, record in records.items() if record["report"]]
+    links = [
+        Link(f"{by} {name}", f"{record['folder']}/report.html") for name, record in records.items() if record["report"]
+    ]
     doubtful = [name for name, record in records.items() if not record["passed"]]
-    warnings = [t("{by} {name} has no result: {reason}", by=by, name=name, reason=why) for name, why in failures.items()]
+    warnings = [
+        t("{by} {name} has no result: {reason}", by=by, name=name, reason=why) for name, why in failures.items()
+    ]
     warnings += [f"{by} {name}: {text}" for name, record in records.items() for text in record["warnings"]]
     return Page(
         title or t("Results"),
         t,
-        [t("{done} of {count} groups were fitted, each on its own, by {by}.", done=len(records), count=len(records) + len(failures), by=by)],
+        [
+            t(
+                "{done} of {count} groups were fitted, each on its own, by {by}.",
+                done=len(records),
+                count=len(records) + len(failures),
+                by=by,
+            )
+        ],
         [grid(by_quantity[names[0]][columns].head(12), t, label(names[0], t))],
         [t("These groups failed the checks: {names}.", names=listing(doubtful, 30))] if doubtful else [],
         warnings if len(warnings) <= 40 else [*warnings[:40], "…"],
@@ -58,5 +72,7 @@ def index_page(pages: Mapping[str, Page], lang: str) -> Page:
         for folder, page in pages.items()
     ]
     opening = t("Three worked studies of foot-and-mouth disease in Argentina, 2000 to 2002.")
-    more = t("The test's accuracy and the epidemic's priors are illustrative. To start your own study, run: bayesepi new DIR")
+    more = t(
+        "The test's accuracy and the epidemic's priors are illustrative. To start your own study, run: bayesepi new DIR"
+    )
     return Page("bayesepi", t, [opening, more], sections=sections)

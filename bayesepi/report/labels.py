@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bayesepi import months
 from bayesepi.text import Translator
 
 QUANTITIES = {
@@ -102,6 +103,8 @@ HEADINGS = {
     "sick": "Sick",
     "exposed_filled": "Exposed filled in",
     "sick_filled": "Sick filled in",
+    "zone": "Zone",
+    "animals": "Animals",
     "tested": "Tested",
     "positive": "Positive",
     "apparent": "Apparent",
@@ -153,7 +156,7 @@ WORDS = {
     "results": "results",
     "validation": "validation",
     **{name: name for name in ("day", "week", "month", "year", "coverage", "efficacy")},
-    **{name: name for name in "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()},
+    **{name: name for name in months.NAMES},
 }
 
 
@@ -169,5 +172,9 @@ def label(name: str, t: Translator) -> str:
     if ": " in name:
         owner, part = name.rsplit(": ", 1)
         return f"{label(owner, t)}: {t.word(QUANTITIES[part]) if part in QUANTITIES else word(part, t)}"
+    if name.startswith("final_"):
+        return t("{name} at the end", name=name.removeprefix("final_"))
+    if name.startswith("equilibrium_"):
+        return t("{name} at equilibrium", name=name.removeprefix("equilibrium_"))
     first, _, rest = name.partition(" ")
     return f"{t.word(QUANTITIES[first])} {rest}" if first in QUANTITIES else name

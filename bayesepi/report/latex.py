@@ -56,14 +56,21 @@ def _table(table: Grid) -> str:
         for numeric, width in zip(table.numeric, widths, strict=True)
     )
     head, *body = (" & ".join(map(escape, row)) + r" \\" for row in [table.headings, *table.rows])
-    lines = [rf"{{\footnotesize\begin{{longtable}}[l]{{{spec}}}", head, r"\hline\endhead", *body, r"\hline\end{longtable}"]
+    lines = [
+        rf"{{\footnotesize\begin{{longtable}}[l]{{{spec}}}",
+        head,
+        r"\hline\endhead",
+        *body,
+        r"\hline\end{longtable}",
+    ]
     return "\n".join([*lines, escape(table.caption) + r"\par}"])
 
 
 def _block(block: Block | None) -> str:
     if isinstance(block, Picture) and block.format == "png":
         figure = rf"\includegraphics[width=\linewidth,height=0.8\textheight,keepaspectratio]{{{block.path}}}"
-        return rf"\begin{{minipage}}{{\linewidth}}{figure}\par{{\footnotesize {escape(block.caption)}\par}}\end{{minipage}}"
+        caption = rf"{{\footnotesize {escape(block.caption)}\par}}"
+        return rf"\begin{{minipage}}{{\linewidth}}{figure}\par{caption}\end{{minipage}}"
     if isinstance(block, Grid):
         return _table(block) if block.rows else ""
     if isinstance(block, list):

@@ -30,7 +30,9 @@ def body(result: Result) -> list[Section]:
     matters = []
     if "sensitivity" in result.tables:
         caption = t("Each bar runs from the 5% to the 95% point of the outcome's mean as that input alone varies.")
-        matters = [plots.tornado("tornado", caption, result.tables["sensitivity"], result.label("chance_at_least_one"), t)]
+        matters = [
+            plots.tornado("tornado", caption, result.tables["sensitivity"], result.label("chance_at_least_one"), t)
+        ]
     limits = [
         t("Each step is a chance given all the steps before it; branches exclude one another."),
         t("Units are independent of one another, so infection that clusters in consignments is not allowed for."),

@@ -69,7 +69,9 @@ def tornado(name: str, caption: str, rows: pd.DataFrame, title: str, t: Translat
             for side, (wording, shade) in sides.items():
                 chosen = (rows["direction"] * sign == side).to_numpy()
                 if chosen.any():
-                    canvas.key(wording, canvas.ax.barh(y[chosen], rows[end][chosen] - mean, 0.65, left=mean, color=shade))
+                    canvas.key(
+                        wording, canvas.ax.barh(y[chosen], rows[end][chosen] - mean, 0.65, left=mean, color=shade)
+                    )
         canvas.ax.axvline(mean, color=INK, linewidth=0.8)
         canvas.ax.set_yticks(y, [short(label(name, t), 44) for name in rows["input"]])
         canvas.ax.use_sticky_edges = False
@@ -95,7 +97,10 @@ def _density(canvas: Canvas, ax: Any, prior: Any, values: np.ndarray, t: Transla
 
 def _shares(canvas: Canvas, ax: Any, prior: Any, values: np.ndarray, names: Sequence[str], t: Translator) -> None:
     x, levels = np.arange(len(names)), [0.025, 0.5, 0.975]
-    for wording, shade, found in ((t("prior"), colour(1), prior.ppf(levels)), (t("posterior"), BLUE, np.quantile(values, levels, axis=0))):
+    for wording, shade, found in (
+        (t("prior"), colour(1), prior.ppf(levels)),
+        (t("posterior"), BLUE, np.quantile(values, levels, axis=0)),
+    ):
         canvas.key(wording, band(ax, x, pd.DataFrame(found.T, columns=["q025", "q50", "q975"]), shade))
     label_positions(ax, [word(name, t) for name in names], room=85 // canvas.columns)
     ax.set_ylim(bottom=0)
@@ -105,7 +110,9 @@ def _shares(canvas: Canvas, ax: Any, prior: Any, values: np.ndarray, names: Sequ
 def prior_and_posterior(panels: Mapping[str, tuple[Any, np.ndarray, Sequence[str]]], t: Translator) -> Picture:
     """By title: the prior, the posterior's draws and, for shares, their names."""
     caption = t("What was believed before the data (prior) and after them (posterior).")
-    with Canvas("prior_posterior", caption, len(panels), 2 if len(panels) in (2, 4) else 3, 2.1 if len(panels) > 3 else 2.8) as canvas:
+    with Canvas(
+        "prior_posterior", caption, len(panels), 2 if len(panels) in (2, 4) else 3, 2.1 if len(panels) > 3 else 2.8
+    ) as canvas:
         for ax, (title, (prior, values, names)) in zip(canvas.axes, panels.items(), strict=True):
             if prior.shape:
                 _shares(canvas, ax, prior, values, names, t)

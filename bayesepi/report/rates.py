@@ -23,10 +23,20 @@ def answer(result: Result) -> tuple[list[str], list[Block]]:
     t, rows = result.t, result.rows(_main(result))
     what, shown = result.label(_main(result)), rows
     if len(result.rows("typical_prevalence")):
-        typical, new = (interval(result.first(name), t, percent) for name in ("typical_prevalence", "new_herd_prevalence"))
-        sentences = [t("In a typical infected herd, prevalence is {value}.", value=typical), t("In a herd not yet sampled, expect {value}.", value=new)]
+        typical, new = (
+            interval(result.first(name), t, percent) for name in ("typical_prevalence", "new_herd_prevalence")
+        )
+        sentences = [
+            t("In a typical infected herd, prevalence is {value}.", value=typical),
+            t("In a herd not yet sampled, expect {value}.", value=new),
+        ]
         if len(result.rows("herd_prevalence")):
-            sentences.append(t("The share of herds infected is {value}.", value=interval(result.first("herd_prevalence"), t, percent)))
+            sentences.append(
+                t(
+                    "The share of herds infected is {value}.",
+                    value=interval(result.first("herd_prevalence"), t, percent),
+                )
+            )
         shown = result.rows(*_HERDS)
     elif len(rows) == 1:
         sentences = [f"{what}: {interval(rows.iloc[0], t, percent)}."]
@@ -45,7 +55,9 @@ def answer(result: Result) -> tuple[list[str], list[Block]]:
     if len(force := result.rows("force_of_infection")):
         shown = result.rows(*_AGES, "prevalence")
         if len(force) == 1:
-            sentences.insert(0, t("The force of infection is {value} per unit of age.", value=interval(force.iloc[0], t)))
+            sentences.insert(
+                0, t("The force of infection is {value} per unit of age.", value=interval(force.iloc[0], t))
+            )
     table = result.estimates(shown.head(12)) if len(shown) > 1 else None
     return sentences, [table] if table else []
 
@@ -54,7 +66,9 @@ def _age_curve(result: Result) -> Picture | None:
     t, frame = result.t, result.model.data.frame
     if "age_curve" not in result.tables:
         return None
-    with Canvas("age", t("True seroprevalence by age with its 95% band; points are the shares that tested positive.")) as canvas:
+    with Canvas(
+        "age", t("True seroprevalence by age with its 95% band; points are the shares that tested positive.")
+    ) as canvas:
         for k, (group, rows) in enumerate(result.tables["age_curve"].groupby("group", sort=False)):
             line = plots.band(canvas.ax, rows["age"], rows, colour(k))
             if group:
@@ -62,7 +76,14 @@ def _age_curve(result: Result) -> Picture | None:
             if "tested" in frame:
                 seen = (frame[frame["group"] == group] if group else frame).groupby("age")[["positive", "tested"]].sum()
                 size = 6 + 40 * seen["tested"] / seen["tested"].max()
-                canvas.ax.scatter(seen.index, seen["positive"] / seen["tested"], size, colour(k) if group else INK, alpha=0.6, linewidths=0)
+                canvas.ax.scatter(
+                    seen.index,
+                    seen["positive"] / seen["tested"],
+                    size,
+                    colour(k) if group else INK,
+                    alpha=0.6,
+                    linewidths=0,
+                )
         canvas.ax.set(xlabel=t("Age"), ylabel=t("Seroprevalence"), ylim=(-0.02, 1.02))
     return canvas.picture
 
@@ -73,7 +94,12 @@ def _by_group(result: Result) -> list[Block | None]:
     marks = None if apparent is None or pooled else (t("Share that tested positive"), apparent["apparent"].tolist())
     figure = plots.forest("prevalence", t("Means and 95% intervals."), rows, result.label(_main(result)), marks)
     caption = t("What the test showed. Pools, not animals, are counted here.") if pooled else t("What the test showed.")
-    return [figure, result.estimates(rows), result.table("apparent", caption), result.estimates(result.rows("chance_infected"))]
+    return [
+        figure,
+        result.estimates(rows),
+        result.table("apparent", caption),
+        result.estimates(result.rows("chance_infected")),
+    ]
 
 
 def body(result: Result) -> list[Section]:
@@ -81,7 +107,9 @@ def body(result: Result) -> list[Section]:
     t, model = result.t, result.model
     limits = [t("Animals are taken to be a random sample of their group, each counted once.")]
     if getattr(model, "tests", None):
-        limits.append(t("Each test's accuracy is the same in every group; if the stated accuracy is wrong, so is the prevalence."))
+        limits.append(
+            t("Each test's accuracy is the same in every group; if the stated accuracy is wrong, so is the prevalence.")
+        )
     else:
         limits.append(t("The test is taken as perfect."))
     if len(getattr(model, "tests", ())) > 1:

@@ -32,7 +32,11 @@ def answer(result: Result) -> tuple[list[str], list[Block]]:
     facts = {"plan": best["plan"], "first": window.first, "last": window.last, "contacts": best["expected_contacts"]}
     if len(ranking) == 1:
         sentences = [
-            t("From {first} to {last}, plan {plan} leaves about {contacts} contacts between carriers and unvaccinated calves.", **facts)
+            t(
+                "From {first} to {last}, plan {plan} leaves about {contacts} contacts between carriers and "
+                "unvaccinated calves.",
+                **facts,
+            )
         ]
     else:
         second = ranking.iloc[1]
@@ -44,22 +48,34 @@ def answer(result: Result) -> tuple[list[str], list[Block]]:
                 next=second["expected_contacts"],
                 other=second["plan"],
             ),
-            t("Given all the uncertainty, the chance that it is the best plan is {chance}.", chance=percent(best["chance_best"])),
+            t(
+                "Given all the uncertainty, the chance that it is the best plan is {chance}.",
+                chance=percent(best["chance_best"]),
+            ),
         ]
         if best["chance_best"] < CLOSE:
             sentences[1] += " " + t("That is too close to settle on risk alone.")
-    return sentences, [grid(ranking.drop(columns=["cost_per_contact_avoided", "against"], errors="ignore"), t), _caveat(result)]
+    return sentences, [
+        grid(ranking.drop(columns=["cost_per_contact_avoided", "against"], errors="ignore"), t),
+        _caveat(result),
+    ]
 
 
 def _release(result: Result) -> list[Picture]:
     t, decay = result.t, result.tables["decay"]
-    caption = t("Carriers left by each month's outbreaks, on the affected farms and around them. Means and 95% intervals.")
+    caption = t(
+        "Carriers left by each month's outbreaks, on the affected farms and around them. Means and 95% intervals."
+    )
     with Canvas("carriers", caption, height=2.8) as carriers:
         plots.by_period(carriers, carriers.ax, result.rows("carriers"), label("carriers", t), t)
-    caption = t("Carriers clear the virus, die or are slaughtered (left), so prevalence falls through the window (right).")
+    caption = t(
+        "Carriers clear the virus, die or are slaughtered (left), so prevalence falls through the window (right)."
+    )
     with Canvas("decay_tpr", caption, 2, height=2.8) as residual:
         plots.band(residual.ax, decay["days"], decay, BLUE)
-        residual.ax.set(title=t("Share of carriers remaining"), xlabel=t("Days after quarantine ends"), ylim=(0, 1), xlim=(0, 360))
+        residual.ax.set(
+            title=t("Share of carriers remaining"), xlabel=t("Days after quarantine ends"), ylim=(0, 1), xlim=(0, 360)
+        )
         plots.by_period(residual, residual.axes[1], result.rows("tpr"), label("tpr", t), t)
     return [carriers.picture, residual.picture]
 
@@ -77,7 +93,9 @@ def _calendars(canvas: Canvas, result: Result) -> None:
 
 def _by_plan(result: Result) -> list[Picture]:
     t = result.t
-    with Canvas("tnv", t("Each plan's calendar, and the calves that it leaves to be moved unprotected."), 2) as exposure:
+    with Canvas(
+        "tnv", t("Each plan's calendar, and the calves that it leaves to be moved unprotected."), 2
+    ) as exposure:
         _calendars(exposure, result)
         plots.by_period(exposure, exposure.axes[1], result.rows("tnv"), label("tnv", t), t)
     with Canvas("risk_contacts", f"{t('Means and 95% intervals.')} {_caveat(result)}", 2) as risk:
@@ -91,7 +109,10 @@ def _monthly(result: Result, quantity: str) -> Grid:
     cells = [t("{mean} ({low} to {high})", mean=row.mean, low=row.q025, high=row.q975) for row in rows.itertuples()]
     wide = rows.assign(cell=cells).pivot(index="period", columns="group", values="cell")
     plans = list(result.model.plans)[:6]
-    body = [[t("all") if period == "all" else period, *row] for period, row in zip(wide.index, wide[plans].values.tolist(), strict=True)]
+    body = [
+        [t("all") if period == "all" else period, *row]
+        for period, row in zip(wide.index, wide[plans].values.tolist(), strict=True)
+    ]
     return Grid([label(quantity, t), *plans], body, [False, *[True] * len(plans)])
 
 
@@ -106,7 +127,10 @@ def _comparison(result: Result) -> Section:
     verdicts = Grid(
         [t("Period"), *(f"{plan} – {other}" for (plan, other), _ in pairs)],
         [
-            [t("all") if period == "all" else period, *(rows["better"].iloc[k] or t("not settled") for _, rows in pairs)]
+            [
+                t("all") if period == "all" else period,
+                *(rows["better"].iloc[k] or t("not settled") for _, rows in pairs),
+            ]
             for k, period in enumerate(pairs[0][1]["period"])
         ],
         [False] * (1 + len(pairs)),
@@ -121,11 +145,15 @@ def _costs(result: Result) -> Section:
     if "cost" not in ranking:
         return Section("", [])
     ranking = ranking.dropna(subset="cost")
-    with Canvas("cost_risk", t("Cost against risk; lower and further left is better. Means and 95% intervals.")) as canvas:
+    with Canvas(
+        "cost_risk", t("Cost against risk; lower and further left is better. Means and 95% intervals.")
+    ) as canvas:
         for row in ranking.head(8).itertuples():
             k = list(result.model.plans).index(row.plan)
             canvas.ax.vlines(row.cost, row.q025, row.q975, color=colour(k), alpha=0.55, linewidth=2)
-            canvas.key(row.plan, canvas.ax.plot(row.cost, row.expected_contacts, MARKERS[k % len(MARKERS)], color=colour(k))[0])
+            canvas.key(
+                row.plan, canvas.ax.plot(row.cost, row.expected_contacts, MARKERS[k % len(MARKERS)], color=colour(k))[0]
+            )
         canvas.ax.set(xlabel=label("cost", t), ylabel=label("expected_contacts", t), ylim=(0, None))
         plain_numbers(canvas.ax.xaxis)
     table = ranking[["plan", "cost", "expected_contacts", "cost_per_contact_avoided", "against"]]
@@ -166,7 +194,10 @@ def body(result: Result) -> list[Section]:
     record = record.assign(**{name: record[name].round().astype(int) for name in ("outbreaks", "exposed", "sick")})
     limits = [
         _caveat(result),
-        t("The plans differ only in the calves that they leave unprotected; the adults' wait for their dose is not weighed."),
+        t(
+            "The plans differ only in the calves that they leave unprotected; the adults' wait for their dose "
+            "is not weighed."
+        ),
         t("No new outbreak occurs, and carriers are spread evenly through the population."),
         t("A dose protects at once and for the whole window; maternal antibodies are ignored."),
         t("The intervals reflect the stated opinions and data, not doubt about the equations themselves."),
@@ -175,7 +206,10 @@ def body(result: Result) -> list[Section]:
         sections.updating(result, ["infection_rate", "seroprevalence", "tpr", "expected_contacts"]),
         sections.learning(result),
         Section(t("Release: carriers that remain"), [*_release(result), result.estimates(result.rows("tpr"))]),
-        Section(t("Exposure and risk, by plan"), [*_by_plan(result), _monthly(result, "risk_index"), _monthly(result, "contacts")]),
+        Section(
+            t("Exposure and risk, by plan"),
+            [*_by_plan(result), _monthly(result, "risk_index"), _monthly(result, "contacts")],
+        ),
         _comparison(result),
         _costs(result),
         _what_matters(result),

@@ -46,7 +46,9 @@ class Result:
 
     def worded(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows with their quantities, groups and periods in words."""
-        columns = {name: [word(cell, self.t) for cell in rows[name]] for name in ("group", "period", "target") if name in rows}
+        columns = {
+            name: [word(cell, self.t) for cell in rows[name]] for name in ("group", "period", "target") if name in rows
+        }
         return rows.assign(**columns, **({"quantity": rows["quantity"].map(self.label)} if "quantity" in rows else {}))
 
     def estimates(self, rows: pd.DataFrame, caption: str = "") -> Grid | None:
@@ -55,7 +57,9 @@ class Result:
             return None
         rows = self.worded(rows)
         if not (rows["sd"] > 0).any():
-            return grid(rows[["quantity", "group", "period", "mean"]].rename(columns={"mean": "value"}), self.t, caption)
+            return grid(
+                rows[["quantity", "group", "period", "mean"]].rename(columns={"mean": "value"}), self.t, caption
+            )
         return grid(rows[["quantity", "group", "period", "mean", "sd", "q025", "q50", "q975"]], self.t, caption)
 
     def table(self, name: str, caption: str = "") -> Grid | None:
@@ -96,13 +100,24 @@ def updating(result: Result, quantities: Collection[str]) -> Section:
     if previous is None:
         return Section("", [])
     rows = result.rows(*quantities).merge(previous, on=key, suffixes=("", "_before"))
-    rows = result.worded(rows[(rows["sd"] > 0) & ((rows["period"] == "all") | ~rows["quantity"].isin(rows["quantity"][rows["period"] == "all"]))])
+    rows = result.worded(
+        rows[
+            (rows["sd"] > 0)
+            & ((rows["period"] == "all") | ~rows["quantity"].isin(rows["quantity"][rows["period"] == "all"]))
+        ]
+    )
     evidence = pd.DataFrame(map(asdict, result.posterior.evidence))
     evidence["method"] = [t.word(METHODS[method]) for method in evidence["method"]]
     blocks: list[Block] = [[item.worded(t) for item in result.posterior.diagnostics.notes if not item.warning]]
     if len(rows):
-        blocks += [plots.before_and_after(rows.head(MOST_PANELS), t), grid(rows[[*key, "mean_before", "sd_before", "mean", "sd"]], t)]
-    return Section(t("Before and after the update"), [*blocks, grid(evidence, t, t("The evidence so far; step 0 is the first fit."))])
+        blocks += [
+            plots.before_and_after(rows.head(MOST_PANELS), t),
+            grid(rows[[*key, "mean_before", "sd_before", "mean", "sd"]], t),
+        ]
+    return Section(
+        t("Before and after the update"),
+        [*blocks, grid(evidence, t, t("The evidence so far; step 0 is the first fit."))],
+    )
 
 
 def _settings(value: Any, t: Translator, key: str = "") -> Iterator[list[str]]:
@@ -120,14 +135,22 @@ def _settings(value: Any, t: Translator, key: str = "") -> Iterator[list[str]]:
     elif isinstance(value, list) and value and isinstance(value[0], Mapping):
         yield from _settings(dict(enumerate(value, 1)), t, key)
     elif value != []:
-        text = str(value).lower() if isinstance(value, bool) else f"{value:.10g}" if isinstance(value, float) else str(value)
+        text = (
+            str(value).lower()
+            if isinstance(value, bool)
+            else f"{value:.10g}"
+            if isinstance(value, float)
+            else str(value)
+        )
         yield [key, text if len(text) < 600 else text[:600] + " …", ""]
 
 
 def data_as_read(table: Table, layout: Layout) -> pd.DataFrame:
     """A table under the headers that users know."""
     frame = table.frame[table.columns]
-    whole = [c for c in frame if frame[c].dtype.kind == "f" and (frame[c] % 1 == 0).all() and frame[c].abs().max() < 1e15]
+    whole = [
+        c for c in frame if frame[c].dtype.kind == "f" and (frame[c] % 1 == 0).all() and frame[c].abs().max() < 1e15
+    ]
     frame = frame.astype(dict.fromkeys(whole, "int64"))
     headers = {column.name: column.header for column in layout.columns if column.header and column.name in frame}
     return frame.rename(columns=headers) if len(set(headers.values())) == len(headers) else frame
@@ -167,8 +190,17 @@ def verdict(posterior: Posterior, t: Translator) -> list[Block]:
     if posterior.method == "deterministic":
         return []
     if not found.figures:
-        return [t("The draws are independent, so there are no chains to check. The Monte Carlo error of each mean is in summary.csv.")]
-    wording = t("The sampler's checks passed.") if found.passed else t("The sampler's checks failed; see the top of this page.")
+        return [
+            t(
+                "The draws are independent, so there are no chains to check. The Monte Carlo error of each mean "
+                "is in summary.csv."
+            )
+        ]
+    wording = (
+        t("The sampler's checks passed.")
+        if found.passed
+        else t("The sampler's checks failed; see the top of this page.")
+    )
     return [wording, _sampler_table(found.figures, t)]
 
 

@@ -28,7 +28,9 @@ def answer(result: Result) -> tuple[list[str], list[Block]]:
     where = " ".join(filter(None, [top["group"], word(top["period"], t)]))
     busiest = rows.loc[rows.groupby("group", sort=False)["mean"].idxmax()] if top["group"] else rows
     table = result.estimates(busiest.head(12), t("The largest share of each group.") if top["group"] else "")
-    return [t("The largest share is in {where}: {value}.", where=where, value=interval(top, t, percent))], [table] if table else []
+    return [t("The largest share is in {where}: {value}.", where=where, value=interval(top, t, percent))], [
+        table
+    ] if table else []
 
 
 def body(result: Result) -> list[Section]:
@@ -37,7 +39,12 @@ def body(result: Result) -> list[Section]:
     with Canvas("shares", t("Means and 95% intervals."), len(groups), 3, 1.9 if len(groups) > 3 else 3) as canvas:
         for ax, (group, rows) in zip(canvas.axes, groups, strict=True):
             plots.by_period(canvas, ax, rows.assign(group=""), str(group)[:30] or result.label("share"), t)
-    limits = [t("The shares are the same every year, and the records count for as many independent animals as their strength.")]
+    limits = [
+        t(
+            "The shares are the same every year, and the records count for as many independent animals as "
+            "their strength."
+        )
+    ]
     return [
         sections.updating(result, ["share"]),
         Section(t("Estimates"), [canvas.picture, result.estimates(result.summary)]),

@@ -52,7 +52,9 @@ def write_workbook(about: Sequence[str], tables: Mapping[str, pd.DataFrame], pat
     sheet.column_dimensions["A"].width = 120
     left_out = [f"{name}: {name}.csv" for name, frame in tables.items() if len(frame) > MOST_SHEET_ROWS]
     for k, line in enumerate([*about, *left_out]):
-        sheet.append([text_cell(sheet, line, alignment=Alignment(wrap_text=True, vertical="top"), font=Font(bold=k == 0))])
+        sheet.append(
+            [text_cell(sheet, line, alignment=Alignment(wrap_text=True, vertical="top"), font=Font(bold=k == 0))]
+        )
     for name, frame in tables.items():
         if len(frame) > MOST_SHEET_ROWS:
             continue

@@ -87,7 +87,9 @@ class Campaign:
         nearest = self._search(not cheapest, None)
         assert nearest is not None
         if cheapest:
-            more = "raise the capacity" + (", or give costs so that catch-up is allowed" if self.catch_up_cost is None else "")
+            more = "raise the capacity" + (
+                ", or give costs so that catch-up is allowed" if self.catch_up_cost is None else ""
+            )
             raise InputError(
                 f"no plan gets expected contacts down to {max_contacts:g}: the fewest is {nearest.contacts:.4g}; {more}"
             )

@@ -20,7 +20,9 @@ def _basis(values: np.ndarray) -> np.ndarray:
         return np.column_stack([np.ones(len(values)), scaled, scaled**2])
     # Normal scores spread the knots evenly whatever the input's skew, and leave room for its tails.
     x = stats.norm.ppf((stats.rankdata(values) - 0.5) / len(values))
-    knots = np.concatenate([[x.min() - 1e-9] * 4, [k for k in (-1.3, 0, 1.3) if x.min() < k < x.max()], [x.max() + 1e-9] * 4])
+    knots = np.concatenate(
+        [[x.min() - 1e-9] * 4, [k for k in (-1.3, 0, 1.3) if x.min() < k < x.max()], [x.max() + 1e-9] * 4]
+    )
     return interpolate.BSpline.design_matrix(x, knots, 3).toarray()
 
 
@@ -30,9 +32,13 @@ def conditional_mean(values: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
     The fit is shrunk by the part that noise alone would explain, so an idle input shows as idle.
     """
     basis, mean = _basis(values), outcomes.mean(axis=0)
-    coefficients, _, rank, _ = np.linalg.lstsq(basis, outcomes - mean, rcond=1e-9)
-    fitted = basis @ coefficients
-    leverage = (np.linalg.svd(basis, full_matrices=False)[0][:, :rank] ** 2).sum(axis=1)
+    sizes, axes = np.linalg.eigh(basis.T @ basis)
+    kept = sizes > 1e-11 * sizes[-1]  # shares sum to 1, so their columns are not independent
+    orthonormal = basis @ (axes[:, kept] / np.sqrt(sizes[kept]))
+    fitted, leverage = (
+        orthonormal @ (orthonormal.T @ (outcomes - mean)),
+        np.einsum("ij,ij->i", orthonormal, orthonormal),
+    )
     noise, signal = leverage @ (outcomes - mean - fitted) ** 2, (fitted**2).sum(axis=0)
     return mean + fitted * np.sqrt(np.clip(1 - noise / np.maximum(signal, np.finfo(float).tiny), 0, 1))
 

@@ -28,7 +28,7 @@ def _flat(given: Any, depth: int = 0) -> Any:
     """Tables within a table become dotted names, as TOML writes them."""
     if not isinstance(given, Mapping):
         return given
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in given.items():
         if isinstance(value, Mapping) and value and not {"dist", "from"} & set(value) and depth < 3:
             flat |= {f"{key}.{inner}": item for inner, item in _flat(value, depth + 1).items()}
@@ -157,13 +157,17 @@ class Pathway(Model):
         return prior.ppf(sampling.latin_levels(draws.size, draws.rng(name)))
 
     def _baseline(self, draws: Draws) -> dict[str, np.ndarray]:
-        values = {name: self._sample(draws, name, value) for name, value in self.inputs.items() if isinstance(value, Prior)}
+        values = {
+            name: self._sample(draws, name, value) for name, value in self.inputs.items() if isinstance(value, Prior)
+        }
         if self.correlations:
             columns = sampling.correlate(np.column_stack([values[name] for name in self._correlated]), self._ranks())
             values |= dict(zip(self._correlated, columns.T, strict=True))
         return values
 
-    def _values(self, draws: Draws, baseline: dict[str, np.ndarray], changes: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    def _values(
+        self, draws: Draws, baseline: dict[str, np.ndarray], changes: Mapping[str, Any]
+    ) -> dict[str, np.ndarray]:
         """Every input's draws in one scenario. A changed prior keeps the baseline's ranks, so the pairing holds."""
         values: dict[str, np.ndarray] = {}
         for name, value in (self.inputs | dict(changes)).items():
@@ -184,10 +188,14 @@ class Pathway(Model):
 
     def _outcomes(self, values: dict[str, np.ndarray]) -> dict[str, Any]:
         common = math.prod(values[name] for name in (*self.release, *self.exposure))
-        routes = [common * math.prod(values[f"{branch}.{name}"] for name in steps) for branch, steps in self.branches.items()]
+        routes = [
+            common * math.prod(values[f"{branch}.{name}"] for name in steps) for branch, steps in self.branches.items()
+        ]
         chance = np.asarray(sum(routes) if routes else common)
         if chance.max() > 1 + 1e-9:
-            raise InputError(f"they sum to {chance.max():.4g} in some draws; branches must exclude one another", "branches")
+            raise InputError(
+                f"they sum to {chance.max():.4g} in some draws; branches must exclude one another", "branches"
+            )
         chance = np.minimum(chance, 1)
         found = chance, index.at_least_one(chance, values["units"]), chance * values["units"]
         return dict(zip(OUTCOMES, found, strict=True)) | {"routes": routes}

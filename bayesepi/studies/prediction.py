@@ -64,7 +64,9 @@ class Chain:
     @cached_property
     def tpr(self) -> np.ndarray:
         days = self.study.outbreaks.days_until(self.window)
-        found = release.residual_prevalence(self.carriers, self.log_survival, days, self["closure_days"], self["population"])
+        found = release.residual_prevalence(
+            self.carriers, self.log_survival, days, self["closure_days"], self["population"]
+        )
         return np.minimum(found, 1)
 
     @cached_property
@@ -129,7 +131,9 @@ def _check_prevalence(draws: Draws) -> None:
         )
     if saturated:
         draws.notes.append(
-            warning("Carriers exceed the population in {share} of draws; TPR was capped at 1.", share=percent(saturated))
+            warning(
+                "Carriers exceed the population in {share} of draws; TPR was capped at 1.", share=percent(saturated)
+            )
         )
 
 
@@ -147,7 +151,11 @@ def predict(study: VaccinationRisk, draws: Draws) -> None:
     expected = draws.add("expected_contacts", np.empty((size, len(plans), 1)), "plan", whole_period=[ALL])
     if costed:
         draws.add("cost", np.empty((size, len(costed), 1)), costed_plan=costed, whole_period=[ALL])
-    streams = {(name, month): draws.rng("contacts", name, months.label(month)) for name in plans for month in study.window.months}
+    streams = {
+        (name, month): draws.rng("contacts", name, months.label(month))
+        for name in plans
+        for month in study.window.months
+    }
     for first in range(0, size, _BLOCK):
         rows = slice(first, first + _BLOCK)
         chain = Chain(study, draws.taken(rows))

@@ -23,14 +23,18 @@ MOST_REGRESSED = 50_000
 
 def _by_period(draws: Draws) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
     """For each period, by draw and plan: TNV, the log chance of no contact, and expected contacts."""
-    whole = 0.0
+    whole: Any = 0.0
     for j, period in enumerate(draws.coords["period"][:-1]):
         tnv, moved = np.ascontiguousarray(draws["tnv"][:, :, j]), draws["moved"][:, j, None]
         chance = np.minimum(draws["tpr"][:, j, None] * tnv, 1)
         log_none = np.maximum(index.log_none(chance, moved), -1e300)
         whole = whole + log_none
         yield period, {"tnv": tnv, "risk_index": log_none, "expected_contacts": chance * moved}
-    totals = {"tnv": draws["tnv"][:, :, -1], "risk_index": whole, "expected_contacts": draws["expected_contacts"][..., 0]}
+    totals = {
+        "tnv": draws["tnv"][:, :, -1],
+        "risk_index": whole,
+        "expected_contacts": draws["expected_contacts"][..., 0],
+    }
     yield ALL, totals
 
 
@@ -48,8 +52,19 @@ def compare_plans(draws: Draws) -> dict[str, pd.DataFrame]:
             low, high = comparison.bonferroni(gap, len(pairs))
             named = {"quantity": quantity, "period": period, "plan": plans[a], "other": plans[b]}
             verdict = plans[a] if high < 0 else plans[b] if low > 0 else ""
-            rows.append(named | difference(gap, 0) | {"bonferroni_low": low, "bonferroni_high": high, "better": verdict})
-    columns = ["quantity", "period", "plan", "other", *difference(np.zeros(1), 0), "bonferroni_low", "bonferroni_high", "better"]
+            rows.append(
+                named | difference(gap, 0) | {"bonferroni_low": low, "bonferroni_high": high, "better": verdict}
+            )
+    columns = [
+        "quantity",
+        "period",
+        "plan",
+        "other",
+        *difference(np.zeros(1), 0),
+        "bonferroni_low",
+        "bonferroni_high",
+        "better",
+    ]
     table = pd.DataFrame(rows, columns=columns).sort_values("quantity", kind="stable", ignore_index=True)
     return {"comparison": table, "chance_best": pd.concat(best, ignore_index=True)}
 
@@ -66,11 +81,15 @@ def ranking(draws: Draws) -> pd.DataFrame:
     table = pd.DataFrame(columns).sort_values(["expected_contacts", "plan"], ignore_index=True)
     table.insert(0, "rank", table["expected_contacts"].rank(method="min").astype(int))
     if "cost" in draws:
-        table["cost"] = table["plan"].map(dict(zip(draws.coords["costed_plan"], draws["cost"][..., 0].mean(axis=0), strict=True)))
+        table["cost"] = table["plan"].map(
+            dict(zip(draws.coords["costed_plan"], draws["cost"][..., 0].mean(axis=0), strict=True))
+        )
         # Of plans that cost the same, the riskiest is the reference, so the others' gain shows as free.
         cheapest = table[np.isclose(table["cost"], table["cost"].min())].iloc[-1]
         avoided = cheapest["expected_contacts"] - table["expected_contacts"]
-        table["cost_per_contact_avoided"] = (table["cost"] - cheapest["cost"]).clip(lower=0) / avoided.where(avoided > 0)
+        table["cost_per_contact_avoided"] = (table["cost"] - cheapest["cost"]).clip(lower=0) / avoided.where(
+            avoided > 0
+        )
         table["against"] = np.where(table["cost_per_contact_avoided"].notna(), cheapest["plan"], "")
     return table
 
@@ -94,7 +113,11 @@ def what_matters(study: VaccinationRisk, draws: Draws) -> dict[str, pd.DataFrame
     for (outcome, plan, other), values in outcomes.items():
         # Prices, and the inputs of the plans left out, have no bearing.
         aside = tuple(f"{name}: " for name in plans if name not in (plan, other))
-        bearing = {name: v for name, v in inputs.items() if not name.startswith(aside) and not name.endswith(("_cost", "_born"))}
+        bearing = {
+            name: v
+            for name, v in inputs.items()
+            if not name.startswith(aside) and not name.endswith(("_cost", "_born"))
+        }
         table = sensitivity.tornado(bearing, values)
         tornadoes.append(table.assign(outcome=outcome, plan=plan, other=other)[["outcome", "plan", "other", *table]])
     tables = {"sensitivity": pd.concat(tornadoes, ignore_index=True)}

@@ -99,7 +99,7 @@ class Simulation(Dynamic):
         return self.time.stop
 
     @cached_property
-    def uncertain(self) -> bool:  # type: ignore[override]
+    def uncertain(self) -> bool:
         changes = [value for scenario in self.scenarios.values() for value in scenario.values()]
         values = [*self.definitions().values(), *changes, self.efficacy]
         return any(isinstance(value, Prior) and not value.constant for value in values)
@@ -109,11 +109,15 @@ class Simulation(Dynamic):
         yield from problems or check_sweep(self)
         width = (len(self.system.compartments) + len(self.system.flows)) * (1 + len(self.scenarios))
         if len(self.time.times) * width > MOST_OUTPUT:
-            yield Problem(f"the output would pass the limit of {MOST_OUTPUT:,} values; take longer steps", ("time", "step"))
+            yield Problem(
+                f"the output would pass the limit of {MOST_OUTPUT:,} values; take longer steps", ("time", "step")
+            )
         table: Table | None = self.reference
         if table is not None:
             if len(table.columns) < 2:
-                yield Problem(f"no column is named for a compartment ({', '.join(self.system.compartments)})", ("reference",))
+                yield Problem(
+                    f"no column is named for a compartment ({', '.join(self.system.compartments)})", ("reference",)
+                )
             table.refuse(
                 (table["time"] < self.time.start) | (table["time"] > self.stop),
                 lambda row: f"time {row['time']:g} is outside the run ({self.time.start:g} to {self.stop:g})",
@@ -139,7 +143,9 @@ class Simulation(Dynamic):
         solution = self.dynamics.solve(env, table["time"], self.solver, size=draws.size, tracked=())
         errors = [analysis.errors(solution[name], table[name]) for name in names]
         for measure in errors[0]:
-            draws.add(self.figure_name(measure), np.column_stack([found[measure] for found in errors]), compartment=names)
+            draws.add(
+                self.figure_name(measure), np.column_stack([found[measure] for found in errors]), compartment=names
+            )
 
     def _runs(self, draws: Draws) -> dict[str, pd.DataFrame]:
         """With nothing uncertain: the states at each time, and each flow summed since the time before."""
@@ -148,7 +154,9 @@ class Simulation(Dynamic):
             solution = self.dynamics.solve(env, times, self.solver)
             analysis.require_solved(solution)
             states[scenario] = pd.DataFrame({"time": times} | {name: solution[name][0] for name in system.compartments})
-            flows[scenario] = pd.DataFrame({"time": times[1:]} | {name: np.diff(solution[name][0]) for name in system.flows})
+            flows[scenario] = pd.DataFrame(
+                {"time": times[1:]} | {name: np.diff(solution[name][0]) for name in system.flows}
+            )
         tables = {"trajectory": states[BASELINE], "incidence": flows[BASELINE]}
         if self.scenarios:
             for name, frames in (("scenario_trajectories", states), ("scenario_incidence", flows)):
@@ -165,7 +173,10 @@ class Simulation(Dynamic):
         tables = {"phase": pd.DataFrame(phase | {f"d{name}/dt": slopes[:, k] for k, name in enumerate(names)})}
         found = {} if dynamics.timed else equilibria.equilibria(dynamics, inputs, states, self.stop)
         if found:
-            rows = [[kind, equilibria.is_stable(dynamics, inputs[0], state, self.stop), *state] for kind, state in found.items()]
+            rows = [
+                [kind, equilibria.is_stable(dynamics, inputs[0], state, self.stop), *state]
+                for kind, state in found.items()
+            ]
             tables["equilibria"] = pd.DataFrame(rows, columns=["kind of equilibrium", "is stable", *names])
         if self.reference is not None:
             tables["reference"] = self.reference.frame[self.reference.columns]

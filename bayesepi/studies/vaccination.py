@@ -32,11 +32,12 @@ from bayesepi.text import Note, listing, note, warning
 
 MOST_PLANS = 100
 _ZONE_NAMES = {
-    "outbreak": "outbreak|outbreaks|foco|focos|focal|brote|surto",
-    "neighbour": "neighbour|neighbours|neighbor|neighbors|vecino|vecinos|vecina|lindero|linderos|vizinho|vizinhos|vizinha",
-    "outer": "outer|tras vecino|tras vecinos|trasvecino|trasvecinos|traslindero|exterior|externa|externo",
+    "outbreak": "outbreak|foco|focal|brote|surto",
+    "neighbour": "neighbour|neighbor|vecino|vecina|lindero|vizinho|vizinha",
+    "outer": "outer|tras vecino|trasvecino|traslindero|exterior|externa|externo",
 }
-_ZONE = Column("group", "label", "zone", choices={word: zone for zone, words in _ZONE_NAMES.items() for word in words.split("|")})
+_SPELLINGS = {word + s: zone for zone, words in _ZONE_NAMES.items() for word in words.split("|") for s in ("", "s")}
+_ZONE = Column("group", "label", "zone", choices=_SPELLINGS)
 
 
 class _PlansFile(Spec):
@@ -58,7 +59,11 @@ class VaccinationRisk(Model):
     window: Window
     data: Any
     priors: Annotated[RiskPriors, from_file(RiskPriors)]
-    plans: Annotated[dict[Name, Annotated[Plan, AfterValidator(before_window)]], Field(min_length=1, max_length=MOST_PLANS), from_file(_PlansFile, "plans")]
+    plans: Annotated[
+        dict[Name, Annotated[Plan, AfterValidator(before_window)]],
+        Field(min_length=1, max_length=MOST_PLANS),
+        from_file(_PlansFile, "plans"),
+    ]
     tests: Annotated[dict[Name, Assay], Field(max_length=1)] = {}
     births_in_window: bool = False
     contact_cost: NonNegative | None = None
@@ -95,9 +100,14 @@ class VaccinationRisk(Model):
         elif table is not None and not by_zone:
             missing = [zone for zone in ZONES if zone not in table.labels("group")]
             if missing:
-                yield Problem(f"no row for the zone {listing(missing)}; all three are needed", file=table.source or "data.serology")
+                yield Problem(
+                    f"no row for the zone {listing(missing)}; all three are needed",
+                    file=table.source or "data.serology",
+                )
             if opinion.constant:
-                yield Problem("a fixed value would leave the serology unused; give a prior", ("priors", "seroprevalence"))
+                yield Problem(
+                    "a fixed value would leave the serology unused; give a prior", ("priors", "seroprevalence")
+                )
 
     def check(self) -> Iterator[Problem]:
         if "outbreaks" not in (self.data or {}):
@@ -114,7 +124,10 @@ class VaccinationRisk(Model):
                 yield Problem("contact_cost weighs contacts against every plan's cost; add dose_cost", ("plans", name))
         width = (3 * len(self.plans) + 2) * (len(self.window.months) + 1) + len(self.outbreaks.months)
         if self.draws * width > MOST_NUMBERS:
-            yield Problem(f"{self.draws:,} draws of {width:,} quantities pass the limit of {MOST_NUMBERS:,}; use fewer", ("draws",))
+            yield Problem(
+                f"{self.draws:,} draws of {width:,} quantities pass the limit of {MOST_NUMBERS:,}; use fewer",
+                ("draws",),
+            )
         if "movements" in self.data:
             with located("data", "movements"):
                 _ = self._movements.counts
@@ -133,12 +146,16 @@ class VaccinationRisk(Model):
         return parts
 
     def parts(self) -> list[Part]:
-        rate = BinomialRate("infection_rate", self.priors.infection_rate, self.data.get("infection"), observed="infected")
+        rate = BinomialRate(
+            "infection_rate", self.priors.infection_rate, self.data.get("infection"), observed="infected"
+        )
         return [rate, *self._serology(), self._movements]
 
     def derive(self, draws: Draws) -> None:
         if "seroprevalence" not in draws:
-            draws.add("seroprevalence", np.column_stack([draws[f"_seroprevalence_{zone}"] for zone in ZONES]), zone=ZONES)
+            draws.add(
+                "seroprevalence", np.column_stack([draws[f"_seroprevalence_{zone}"] for zone in ZONES]), zone=ZONES
+            )
         predict(self, draws)
 
     def _notes(self, draws: Draws) -> list[Note]:
@@ -152,7 +169,9 @@ class VaccinationRisk(Model):
                 )
             )
         if not self.tests and "serology" in self.data:
-            notes.append(note("The serology test was taken as perfect; state its accuracy under [tests] to correct for it."))
+            notes.append(
+                note("The serology test was taken as perfect; state its accuracy under [tests] to correct for it.")
+            )
         if "cost" in draws and len(draws.coords["costed_plan"]) < len(self.plans):
             notes.append(note("Plans with no cost given are left out of the comparison of costs."))
         updated = [part.prior for part in self.parts() if isinstance(part, BinomialRate) and part.table]
@@ -170,7 +189,11 @@ class VaccinationRisk(Model):
         return notes
 
     def findings(self, draws: Draws) -> Findings:
-        tables = {"ranking": ranking.ranking(draws), **ranking.compare_plans(draws), **ranking.what_matters(self, draws)}
+        tables = {
+            "ranking": ranking.ranking(draws),
+            **ranking.compare_plans(draws),
+            **ranking.what_matters(self, draws),
+        }
         few, days = draws.thinned(20_000), np.arange(0, 361, 10)
         rates = np.quantile(Chain(self, few).log_survival, [0.025, 0.5, 0.975])
         surviving = {name: np.exp(rate * days) for name, rate in zip(("q025", "q50", "q975"), rates, strict=True)}

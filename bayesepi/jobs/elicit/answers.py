@@ -128,7 +128,9 @@ def _read(path: Path) -> Expert:
         raise InputError("no answers found; fill in the yellow cells of a workbook that `bayesepi elicit` wrote")
     # An empty month beside filled ones has no catch-up; a wholly empty column is no answer.
     stated = {name: levels for name, levels in expert.catch_up.items() if not all(map(math.isnan, levels))}
-    expert.catch_up = {name: [0.0 if math.isnan(level) else level for level in levels] for name, levels in stated.items()}
+    expert.catch_up = {
+        name: [0.0 if math.isnan(level) else level for level in levels] for name, levels in stated.items()
+    }
     return expert
 
 

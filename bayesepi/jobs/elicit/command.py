@@ -30,7 +30,14 @@ def _toml(value: Any) -> str:
     if isinstance(value, Prior):
         return _toml(value.to_spec())
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key if key.isascii() and key.isidentifier() else _toml(key)} = {_toml(v)}" for key, v in value.items()) + " }"
+        return (
+            "{ "
+            + ", ".join(
+                f"{key if key.isascii() and key.isidentifier() else _toml(key)} = {_toml(v)}"
+                for key, v in value.items()
+            )
+            + " }"
+        )
     if isinstance(value, list) and value and isinstance(value[0], Mapping | Prior):
         return "[\n" + "".join(f"  {_toml(item)},\n" for item in value) + "]"
     return json.dumps(value, ensure_ascii=False)
@@ -55,11 +62,17 @@ class _Panel:
         self.sections: list[Any] = []
 
     def opinions(self, kind: str, name: str) -> dict[str, Any]:
-        return {who: getattr(expert, kind)[name] for who, expert in self.experts.items() if name in getattr(expert, kind)}
+        return {
+            who: getattr(expert, kind)[name] for who, expert in self.experts.items() if name in getattr(expert, kind)
+        }
 
     def pool(self, opinions: Mapping[str, Prior], wording: str = "") -> Prior:
         priors = list(opinions.values())
-        pooled = priors[0] if len(set(priors)) == 1 else Mixture(priors, [self.weights[who] for who in opinions], list(opinions))
+        pooled = (
+            priors[0]
+            if len(set(priors)) == 1
+            else Mixture(priors, [self.weights[who] for who in opinions], list(opinions))
+        )
         if wording:
             self.sections.append(feedback(f"question_{len(self.sections) + 1}", wording, opinions, pooled, self.t))
         return pooled
@@ -76,8 +89,14 @@ class _Panel:
                 plan["shares"] = self.pool(calendars, self.t("The calendar of plan {plan}", plan=name))
             if levels := self.opinions("catch_up", name):
                 by_month = zip(*levels.values(), strict=True)
-                plan["catch_up"] = [self.pool(dict(zip(levels, map(Constant, month), strict=True))) for month in by_month]
-            lines += [f"[plans.{_toml(name)}]", *(f"{key} = {_toml(value)}" for key, value in plan.items() if key.isidentifier()), ""]
+                plan["catch_up"] = [
+                    self.pool(dict(zip(levels, map(Constant, month), strict=True))) for month in by_month
+                ]
+            lines += [
+                f"[plans.{_toml(name)}]",
+                *(f"{key} = {_toml(value)}" for key, value in plan.items() if key.isidentifier()),
+                "",
+            ]
         return lines
 
 
@@ -85,20 +104,40 @@ def _pool(files: Sequence[Path], out: Path, weights: list[float], t: Translator)
     panel = _Panel([read_expert(path) for path in files], weights, t)
     wordings = {name: f"{t.word(q.wording)} ({t.word(q.unit)})" for name, q in NUMBERS.items()}
     wordings |= {name: t.word(wording) for name, wording in SHARES.items()}
-    priors = {name: panel.pool(found, wording) for name, wording in wordings.items() if (found := panel.opinions("priors", name))}
+    priors = {
+        name: panel.pool(found, wording)
+        for name, wording in wordings.items()
+        if (found := panel.opinions("priors", name))
+    }
     plans = panel.plans()
-    warnings = [f"{who}, {name}: {item.worded(t)}" for who, expert in panel.experts.items() for name, item in expert.notes]
+    warnings = [
+        f"{who}, {name}: {item.worded(t)}" for who, expert in panel.experts.items() for name, item in expert.notes
+    ]
     if missing := [name for name in wordings if name not in priors]:
-        warnings.append(t("Nobody answered these, so add them to priors.toml yourself: {names}.", names=listing(missing, 20)))
+        warnings.append(
+            t("Nobody answered these, so add them to priors.toml yourself: {names}.", names=listing(missing, 20))
+        )
     else:
         try:
             RiskPriors(**priors)
         except InputError as error:
-            warnings += [t("Mend this in priors.toml before using it: {problem}.", problem=str(p)) for p in error.problems]
-    answer = [t("Experts pooled, with their weights: {names}.", names=listing((f"{who} ({w:g})" for who, w in panel.weights.items()), 30))]
+            warnings += [
+                t("Mend this in priors.toml before using it: {problem}.", problem=str(p)) for p in error.problems
+            ]
+    answer = [
+        t(
+            "Experts pooled, with their weights: {names}.",
+            names=listing((f"{who} ({w:g})" for who, w in panel.weights.items()), 30),
+        )
+    ]
     if records := {who: expert.records for who, expert in panel.experts.items() if expert.records}:
         strength = np.average(list(records.values()), weights=[panel.weights[who] for who in records])
-        answer.append(t("They give the movement records a strength of {value}; set it in data.movements.", value=f"{strength:.4g}"))
+        answer.append(
+            t(
+                "They give the movement records a strength of {value}; set it in data.movements.",
+                value=f"{strength:.4g}",
+            )
+        )
     lines = [f"# {sentence}" for sentence in answer] + [""]
     lines += [f"{name} = {_toml(priors[name])}" if name in priors else f"# {name} = ?" for name in wordings]
     with staging(out, keep=True) as stage:

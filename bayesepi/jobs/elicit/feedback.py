@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesepi.priors import Dirichlet, Pert, Prior
 from bayesepi.report.canvas import INK, Canvas, colour, plain_numbers, short
 from bayesepi.report.page import Grid, Picture, Section
-from bayesepi.priors import Dirichlet, Pert, Prior
 from bayesepi.text import Translator
 
 SHAPES = (1, 4, 8, 20)
@@ -43,13 +43,22 @@ def _figure(name: str, opinions: Mapping[str, Prior], pool: Prior, t: Translator
     choices = {expert: found for expert, prior in shown.items() if (found := _alternatives(prior, t))}
     if pool.constant and not choices:
         return None
-    caption = t("The answers as given, and each expert's under other shapes or strengths. Choose the one nearest your belief.")
+    caption = t(
+        "The answers as given, and each expert's under other shapes or strengths. Choose the one nearest your belief."
+    )
     with Canvas(name, caption, 1 + len(choices), 2, 2.5) as canvas:
-        styles: list[dict[str, Any]] = [{"color": colour(k)} for k in range(len(shown))] + [{"color": INK, "linestyle": "--"}]
+        styles: list[dict[str, Any]] = [{"color": colour(k)} for k in range(len(shown))] + [
+            {"color": INK, "linestyle": "--"}
+        ]
         pooled = {t("pooled"): pool} if len(shown) > 1 and not any(p.constant for p in shown.values()) else {}
         _panel(canvas.ax, t("As answered"), shown | pooled, styles)
         for ax, (expert, priors) in zip(canvas.axes[1:], choices.items(), strict=True):
-            _panel(ax, expert, priors, [{"color": shade} for shade in ("#b8c2ca", "#7aa6c2", "#33719c", "#0b2f4a")[-len(priors) :]])
+            _panel(
+                ax,
+                expert,
+                priors,
+                [{"color": shade} for shade in ("#b8c2ca", "#7aa6c2", "#33719c", "#0b2f4a")[-len(priors) :]],
+            )
     return canvas.picture
 
 
@@ -73,4 +82,7 @@ def feedback(name: str, wording: str, opinions: Mapping[str, Prior], pool: Prior
     """One question: what each answer implies, and the experts against each other."""
     rows = [[expert, _implied(prior, t)] for expert, prior in opinions.items()]
     rows += [[t("pooled"), _implied(pool, t)]] if len(opinions) > 1 else []
-    return Section(wording, [Grid([t("Expert"), t("What the answer implies")], rows, [False, False]), _figure(name, opinions, pool, t)])
+    return Section(
+        wording,
+        [Grid([t("Expert"), t("What the answer implies")], rows, [False, False]), _figure(name, opinions, pool, t)],
+    )

@@ -41,7 +41,9 @@ class _Sheet:
         cells += [text_cell(self.sheet, None, **_ANSWER) for _ in range(answers)]
         self.sheet.append([text_cell(self.sheet, key and json.dumps(key)), *cells])
         self.row += 1
-        lines = max((math.ceil(1.1 * len(text) / width) for text, width in zip(texts, self.widths, strict=False)), default=1)
+        lines = max(
+            (math.ceil(1.1 * len(text) / width) for text, width in zip(texts, self.widths, strict=False)), default=1
+        )
         self.sheet.row_dimensions[self.row].height = 4 + 15 * max(lines, 1)
 
     def allow(self, columns: str, most: float = math.inf, *, choices: str = "") -> None:
@@ -49,9 +51,17 @@ class _Sheet:
         if choices:
             rule = DataValidation("list", f'"{choices}"', error=self.t("Choose from the list."))
         elif most < math.inf:
-            rule = DataValidation("decimal", "0", str(most), operator="between", error=self.t("Give a number from 0 to {most}.", most=most))
+            rule = DataValidation(
+                "decimal",
+                "0",
+                str(most),
+                operator="between",
+                error=self.t("Give a number from 0 to {most}.", most=most),
+            )
         else:
-            rule = DataValidation("decimal", "0", operator="greaterThanOrEqual", error=self.t("Give a number, 0 or more."))
+            rule = DataValidation(
+                "decimal", "0", operator="greaterThanOrEqual", error=self.t("Give a number, 0 or more.")
+            )
         rule.showErrorMessage = rule.allow_blank = True
         rule.add(f"{columns[0]}{self.row}:{columns[-1]}{self.row}")
         self.sheet.add_data_validation(rule)
@@ -59,7 +69,13 @@ class _Sheet:
     def shares(self, key: list[Any], wording: str, names: list[str], catch_up: bool = False) -> None:
         """A block of shares, with their total and their strength."""
         t = self.t
-        self.add(None, wording, t("Out of 100"), *([t("Catch-up: share of missed calves reached later, 0 to 1")] * catch_up), bold=True)
+        self.add(
+            None,
+            wording,
+            t("Out of 100"),
+            *([t("Catch-up: share of missed calves reached later, 0 to 1")] * catch_up),
+            bold=True,
+        )
         for k, name in enumerate(names):
             self.add([*key, k], name, answers=1 + catch_up)
             self.allow("C", 100)
@@ -83,7 +99,15 @@ def write_questionnaire(path: Path, study: VaccinationRisk | None, t: Translator
         start.add(None, t.word(line))
 
     numbers = _Sheet(book, t("Numbers"), [60, 20, 13, 13, 13, 13, 16], t)
-    headings = t("Question"), t("Unit"), t("Lowest"), t("Most likely"), t("Highest"), t("Shape (4 if empty)"), t("% sure of the range (100 if empty)")
+    headings = (
+        t("Question"),
+        t("Unit"),
+        t("Lowest"),
+        t("Most likely"),
+        t("Highest"),
+        t("Shape (4 if empty)"),
+        t("% sure of the range (100 if empty)"),
+    )
     numbers.add(None, *headings, bold=True)
     for name, question in NUMBERS.items():
         numbers.add(["number", name], t.word(question.wording), t.word(question.unit), answers=5)
@@ -94,8 +118,14 @@ def write_questionnaire(path: Path, study: VaccinationRisk | None, t: Translator
     shares = _Sheet(book, t("Shares"), [70, 14, 30], t)
     ages = [str(k + 1) for k in range(study.priors.movement_age.shape[0] if study else 12)]
     for name, wording in SHARES.items():
-        shares.shares(["shares", name], t.word(wording), ages if name == "movement_age" else [word(m, t) for m in months.NAMES])
-    shares.add(["records"], t("As a guide to another year, how many observed animals are the official movement records worth?"), answers=1)
+        shares.shares(
+            ["shares", name], t.word(wording), ages if name == "movement_age" else [word(m, t) for m in months.NAMES]
+        )
+    shares.add(
+        ["records"],
+        t("As a guide to another year, how many observed animals are the official movement records worth?"),
+        answers=1,
+    )
     shares.allow("C")
 
     if study:

@@ -18,9 +18,13 @@ _SHARE = "0 to 1 (30% is 0.3)"
 
 NUMBERS = {
     "effective_contact": Question(
-        "In a typical outbreak, what share of the exposed animals has enough contact with the agent to catch it?", _SHARE, 1
+        "In a typical outbreak, what share of the exposed animals has enough contact with the agent to catch it?",
+        _SHARE,
+        1,
     ),
-    "infection_rate": Question("Of the animals with such a contact, what share stays infected as a carrier?", _SHARE, 1),
+    "infection_rate": Question(
+        "Of the animals with such a contact, what share stays infected as a carrier?", _SHARE, 1
+    ),
     "half_life_days": Question("How long does it take for half of the carriers to clear the infection?", "days"),
     "closure_days": Question("How long after an outbreak is reported does its quarantine end?", "days"),
     "neighbour_km": Question("How far from an affected farm's fence do its neighbours' lands reach?", "km"),
