@@ -267,20 +267,26 @@ def optimise(
     _finish(write_result(result, out, wanted, {"optimal.toml": plan}), out, "", *plan.splitlines(), "")
 
 
-def main() -> None:
-    """The `bayesepi` command."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a name that the terminal cannot show is no reason to stop
-    # Importing the scientific stack makes many lasting objects; walking them over and over costs a fifth of a run.
-    gc.set_threshold(200_000, 20, 20)
-    progress = logging.getLogger("bayesepi")
-    progress.setLevel(logging.INFO)
-    progress.handlers, progress.propagate = [logging.StreamHandler()], False
+def invoke() -> None:
+    """Run the command in `sys.argv`; bad input gets one message and no traceback."""
     try:
         app(prog_name="bayesepi")
     except InputError as error:
         _say([f"Error: {error}"], error=True)
         sys.exit(BAD_INPUT)
+
+
+def main() -> None:
+    """The `bayesepi` command, in a process of its own."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a name that the terminal cannot show is no reason to stop
+    progress = logging.getLogger("bayesepi")
+    progress.setLevel(logging.INFO)
+    progress.handlers, progress.propagate = [logging.StreamHandler()], False
+    # Importing the scientific stack makes many lasting objects; walking them over and over costs a fifth of a run.
+    gc.set_threshold(200_000, 20, 20)
+    try:
+        invoke()
     finally:
         gc.freeze()

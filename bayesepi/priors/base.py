@@ -20,7 +20,7 @@ Dims = str | tuple[str, ...] | None
 
 def real(name: str, value: Any, *, above: float | None = None, below: float | None = None) -> float:
     """Check that a prior's argument is a finite number, strictly inside the bounds given."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not (value < 1e300 and -value < 1e300):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not value < 1e300 or value <= -1e300:
         raise InputError(f"{name} must be a finite number; got {shown(value)}")
     if above is not None and not float(value) > above:
         raise InputError(f"{name} must be above {above:g}; got {float(value):g}")

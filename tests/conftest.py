@@ -1,0 +1,48 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import MODELS
+
+import bayesepi as be
+
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The path of a public data file, which is never copied into the project."""
+
+    def path(name):
+        folder = os.environ.get("BAYESEPI_REFERENCE_DATA")
+        if not folder or not (Path(folder) / name).is_file():
+            pytest.skip(f"needs {name} in the folder named by BAYESEPI_REFERENCE_DATA")
+        return (Path(folder) / name).resolve()
+
+    return path
+
+
+@pytest.fixture(scope="session")
+def argentina():
+    return be.read_study(MODELS / "fmd_argentina.toml")
+
+
+@pytest.fixture(scope="session")
+def risk(argentina):
+    return be.fit(argentina)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run the command in this process; gives its exit code, stdout and stderr."""
+    from bayesepi.cli import invoke
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["bayesepi", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            invoke()
+        return subprocess.CompletedProcess(arguments, stop.value.code, *capsys.readouterr())
+
+    return run

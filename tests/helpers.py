@@ -1,0 +1,100 @@
+"""Tolerances that follow from Monte Carlo error, and small studies that several files use."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayesepi as be
+
+ROOT = Path(__file__).parent.parent
+MODELS, DATA = ROOT / "models", ROOT / "data"
+Z = 4.5
+"""Standard errors allowed: of a thousand such comparisons, all pass by chance 99 times in 100."""
+
+
+def row(posterior, quantity, group="", period=""):
+    found = posterior.summary().query("quantity == @quantity and group == @group and period == @period")
+    assert len(found) == 1, (quantity, group, period)
+    return found.iloc[0]
+
+
+def assert_mean(found, expected, error=0.0, rounding=0.0):
+    """A summary row against a value that has its own Monte Carlo `error` and `rounding`."""
+    assert found["mean"] == pytest.approx(expected, abs=Z * np.hypot(found["mcse_mean"], error) + rounding), found
+
+
+def effective_size(found):
+    return min(found["ess_bulk"], found["ess_tail"]) if found["ess_bulk"] > 0 else (found["sd"] / found["mcse_mean"]) ** 2
+
+
+def assert_sd(found, expected, kurtosis=5, rounding=0.0):
+    """The standard error of a standard deviation is sd * sqrt((kurtosis - 1) / 4n)."""
+    assert found["sd"] == pytest.approx(expected, abs=Z * expected * np.sqrt((kurtosis - 1) / 4 / effective_size(found)) + rounding)
+
+
+def assert_same(first, second, quantity, group=""):
+    a, b = row(first, quantity, group), row(second, quantity, group)
+    assert_mean(a, b["mean"], b["mcse_mean"])
+    assert_sd(a, b["sd"], rounding=Z * b["sd"] / np.sqrt(effective_size(b)))
+
+
+def quadrature(log_density, low=0.0, high=1.0):
+    """The mean and standard deviation of a density on one number."""
+    x = low + (high - low) * (np.arange(200_000) + 0.5) / 200_000
+    logs = log_density(x)
+    weights = np.exp(logs - logs.max())
+    mean = np.average(x, weights=weights)
+    return mean, np.sqrt(np.average((x - mean) ** 2, weights=weights))
+
+
+def said(posterior, words):
+    return any(words in str(item) for item in posterior.notes)
+
+
+def refused(match):
+    return pytest.raises(be.InputError, match=match)
+
+
+def python(*arguments, **options):
+    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def copy_examples(folder):
+    for name in ("models", "priors", "data"):
+        shutil.copytree(ROOT / name, folder / name)
+    return folder / "models"
+
+
+def edit(path, old, new):
+    text = path.read_text("utf-8")
+    assert old in text, old
+    path.write_text(text.replace(old, new, 1), "utf-8")
+
+
+# Simulated: a negative binomial about an SIR with beta 1.7 and gamma 0.5, in 763 animals.
+SICK = [3, 12, 31, 69, 222, 251, 240, 208, 125, 88, 60, 31, 24, 11]
+
+
+def school(data=None, **changes):
+    settings = {
+        "system": "sir",
+        "parameters": {"beta": be.Normal(2, 1, min=0), "gamma": be.Normal(0.4, 0.5, min=0)},
+        "initial": {"S": 762, "I": 1},
+        "data": {"rows": {"day": range(1, 15), "in_bed": SICK}} if data is None else data,
+        "time": {"column": "day"},
+        "observe": {"in_bed": {"value": "I", "noise": "negative-binomial", "overdispersion": be.Exponential(5)}},
+        "seed": 1,
+    }
+    return be.Compartmental(**settings | changes)
+
+
+ELISA = {"elisa": {"sensitivity": be.Beta(40, 5), "specificity": be.Beta(95, 3)}}
+
+
+def zones(**changes):
+    rows = {"zone": ["north", "south"], "tested": [200, 300], "positive": [60, 30]}
+    return be.Prevalence(**{"data": {"rows": rows}, "group": "zone", "tests": ELISA, "seed": 1} | changes)
