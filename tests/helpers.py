@@ -28,12 +28,16 @@ def assert_mean(found, expected, error=0.0, rounding=0.0):
 
 
 def effective_size(found):
-    return min(found["ess_bulk"], found["ess_tail"]) if found["ess_bulk"] > 0 else (found["sd"] / found["mcse_mean"]) ** 2
+    return (
+        min(found["ess_bulk"], found["ess_tail"]) if found["ess_bulk"] > 0 else (found["sd"] / found["mcse_mean"]) ** 2
+    )
 
 
 def assert_sd(found, expected, kurtosis=5, rounding=0.0):
     """The standard error of a standard deviation is sd * sqrt((kurtosis - 1) / 4n)."""
-    assert found["sd"] == pytest.approx(expected, abs=Z * expected * np.sqrt((kurtosis - 1) / 4 / effective_size(found)) + rounding)
+    assert found["sd"] == pytest.approx(
+        expected, abs=Z * expected * np.sqrt((kurtosis - 1) / 4 / effective_size(found)) + rounding
+    )
 
 
 def assert_same(first, second, quantity, group=""):

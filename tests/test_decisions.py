@@ -23,7 +23,9 @@ def test_the_value_of_information_has_its_closed_form():
 
     error = Z * np.sqrt(5 / SIZE)
     assert sensitivity.evpi(losses) == pytest.approx(saved(np.sqrt(5)), abs=error)
-    assert [sensitivity.evppi(v, losses) for v in (x, y, idle, shares)] == pytest.approx([saved(2), saved(1), 0, 0], abs=error)
+    assert [sensitivity.evppi(v, losses) for v in (x, y, idle, shares)] == pytest.approx(
+        [saved(2), saved(1), 0, 0], abs=error
+    )
 
 
 def test_the_tornado_has_its_closed_form_and_shares_are_one_input():
@@ -38,7 +40,10 @@ def test_the_tornado_has_its_closed_form_and_shares_are_one_input():
 
 def test_a_risk_study_says_what_matters(risk):
     tornado, worth = risk.tables["sensitivity"], risk.tables["value_of_information"].set_index("input")["saved"]
-    assert tornado.groupby("outcome")["input"].first().to_dict() == {"contacts": "half_life_days", "difference": "E2: shares"}
+    assert tornado.groupby("outcome")["input"].first().to_dict() == {
+        "contacts": "half_life_days",
+        "difference": "E2: shares",
+    }
     losses = np.column_stack([risk.draws("expected_contacts", group=plan) for plan in ("E1", "E2", "E3")])
     assert worth["all"] == pytest.approx(losses.mean(axis=0).min() - losses.min(axis=1).mean())
     assert worth.drop("all").between(0, worth["all"]).all()
@@ -58,7 +63,9 @@ def brute_force(costed):
     calendars = [list(c) for c in itertools.product((0, 0.2, 0.4), repeat=4) if np.isclose(sum(c), 1)]
     found = []
     for level in np.linspace(0, 1, 11):
-        plans = {str(k): {"start": "2001-09", "shares": c, "catch_up": level, **PRICES} for k, c in enumerate(calendars)}
+        plans = {
+            str(k): {"start": "2001-09", "shares": c, "catch_up": level, **PRICES} for k, c in enumerate(calendars)
+        }
         means = be.fit(costed.replace(plans=plans)).summary().groupby("quantity")["mean"]
         found += zip(means.get_group("expected_contacts"), means.get_group("cost"), strict=True)
     return np.array(found)
@@ -105,6 +112,9 @@ def test_an_infeasible_request_says_what_is_short(costed, arguments, message):
 
 
 def test_the_command_writes_a_plan_to_paste(cli, tmp_path, argentina):
-    assert cli("optimise", MODELS / "fmd_argentina.toml", "--capacity", 0.4, "--out", tmp_path, "--no-report").returncode == 0
+    assert (
+        cli("optimise", MODELS / "fmd_argentina.toml", "--capacity", 0.4, "--out", tmp_path, "--no-report").returncode
+        == 0
+    )
     pasted = be.fit(argentina.replace(**tomllib.loads((tmp_path / "optimal.toml").read_text())))
     assert optimal(pasted)["expected_contacts"] == pytest.approx(optimal(be.load(tmp_path))["expected_contacts"])

@@ -13,7 +13,9 @@ def run(**settings):
 
 
 def test_steps_multiply_and_branches_add():
-    result = run(units=10, release={"a": 0.1}, exposure={"b": 0.5}, branches={"x": {"p": 0.2, "q": 0.5}, "y": {"p": 0.3}})
+    result = run(
+        units=10, release={"a": 0.1}, exposure={"b": 0.5}, branches={"x": {"p": 0.2, "q": 0.5}, "y": {"p": 0.3}}
+    )
     assert row(result, "chance_at_least_one")["mean"] == pytest.approx(1 - 0.98**10)
     assert row(result, "branch_chance", "y")["mean"] == pytest.approx(0.015)
 

@@ -22,19 +22,36 @@ def test_one_imperfect_test(tested, positive, se, sp, mean, ends, strained):
     for level, end in zip((0.025, 0.975), ends, strict=True):
         assert (draws < end).mean() == pytest.approx(level, abs=Z * np.sqrt(0.025 * 0.975 / effective_size(found)))
     assert said(posterior, "strain the stated specificity") == strained
-    assert posterior.tables["apparent"]["rogan_gladen"][0] == pytest.approx((positive / tested + sp - 1) / (se + sp - 1))
-    assert posterior.draws("positive_predictive_value") == pytest.approx(draws * se / (draws * se + (1 - draws) * (1 - sp)))
+    assert posterior.tables["apparent"]["rogan_gladen"][0] == pytest.approx(
+        (positive / tested + sp - 1) / (se + sp - 1)
+    )
+    assert posterior.draws("positive_predictive_value") == pytest.approx(
+        draws * se / (draws * se + (1 - draws) * (1 - sp))
+    )
 
 
 def test_shared_accuracy_and_validation_counts_match_importance_sampling():
     test = {"known_infected": {"tested": 43, "positive": 39}, "known_free": {"tested": 96, "positive": 2}}
     rng, size = np.random.default_rng(0), 2_000_000
-    se, sp, north, south = rng.beta(40, 5, size), rng.beta(95, 3, size), rng.uniform(0, 0.7, size), rng.uniform(0, 0.3, size)
-    weights = np.prod([stats.binom.pmf(y, n, p * se + (1 - p) * (1 - sp)) for y, n, p in ((60, 200, north), (30, 300, south))], axis=0)
+    se, sp, north, south = (
+        rng.beta(40, 5, size),
+        rng.beta(95, 3, size),
+        rng.uniform(0, 0.7, size),
+        rng.uniform(0, 0.3, size),
+    )
+    weights = np.prod(
+        [stats.binom.pmf(y, n, p * se + (1 - p) * (1 - sp)) for y, n, p in ((60, 200, north), (30, 300, south))], axis=0
+    )
     for posterior in (be.fit(zones()), be.fit(zones(tests={"elisa": test}))):
-        for key, values in ((("prevalence", "north"), north), (("prevalence", "south"), south), (("specificity", "elisa"), sp)):
+        for key, values in (
+            (("prevalence", "north"), north),
+            (("prevalence", "south"), south),
+            (("specificity", "elisa"), sp),
+        ):
             found = row(posterior, *key)
-            assert_mean(found, np.average(values, weights=weights), found["sd"] * np.linalg.norm(weights) / weights.sum())
+            assert_mean(
+                found, np.average(values, weights=weights), found["sd"] * np.linalg.norm(weights) / weights.sum()
+            )
 
 
 JOSEPH = {
@@ -76,7 +93,12 @@ def test_flat_priors_stay_out_of_the_mirror_and_recover_the_truth(covariance):
     flat = {name: {"sensitivity": be.Beta(1, 1), "specificity": be.Beta(1, 1)} for name in "abc"}
     pairs = [{"tests": ["a", "b"], "free": 0}] if covariance else []
     posterior = be.fit(be.Prevalence(data=simulated_animals(covariance), tests=flat, dependence=pairs), seed=1)
-    truth = {("prevalence", "high"): 0.6, ("prevalence", "low"): 0.15, ("sensitivity", "b"): 0.7, ("specificity", "c"): 0.9}
+    truth = {
+        ("prevalence", "high"): 0.6,
+        ("prevalence", "low"): 0.15,
+        ("sensitivity", "b"): 0.7,
+        ("specificity", "c"): 0.9,
+    }
     for key, value in (truth | ({("covariance_infected", "a + b"): covariance} if covariance else {})).items():
         assert row(posterior, *key)["mean"] == pytest.approx(value, abs=Z * row(posterior, *key)["sd"])
         assert row(posterior, *key)["sd"] < 0.03
@@ -129,7 +151,9 @@ def test_real_pools_match_quadrature(reference):
 
 
 def test_a_constant_force_of_infection(reference):
-    found = row(be.fit(be.Prevalence(data=reference("sero_hav_bulgaria_1964.csv"), age={}), seed=1), "force_of_infection")
+    found = row(
+        be.fit(be.Prevalence(data=reference("sero_hav_bulgaria_1964.csv"), age={}), seed=1), "force_of_infection"
+    )
     assert_mean(found, 0.0505, rounding=5e-5)
     assert_sd(found, 0.0025, rounding=5e-5)
 
@@ -138,10 +162,16 @@ def test_age_bands_and_seroreversion_recover_the_truth():
     from scipy.integrate import solve_ivp
 
     age = np.arange(0.5, 12, 0.5)
-    p = solve_ivp(lambda a, p: (0.5 if a < 3 else 0.1) * (1 - p) - 0.15 * p, (0, 12), [0], t_eval=age, max_step=0.01).y[0]
+    p = solve_ivp(lambda a, p: (0.5 if a < 3 else 0.1) * (1 - p) - 0.15 * p, (0, 12), [0], t_eval=age, max_step=0.01).y[
+        0
+    ]
     rows = pd.DataFrame({"age": age, "tested": 3000, "positive": np.random.default_rng(1).binomial(3000, p)})
     posterior = be.fit(be.Prevalence(data=rows, age={"bands": [3], "seroreversion": be.Exponential(2)}), seed=1)
-    for key, value in {("force_of_infection", "0 to 3"): 0.5, ("force_of_infection", "3+"): 0.1, ("seroreversion",): 0.15}.items():
+    for key, value in {
+        ("force_of_infection", "0 to 3"): 0.5,
+        ("force_of_infection", "3+"): 0.1,
+        ("seroreversion",): 0.15,
+    }.items():
         assert row(posterior, *key)["mean"] == pytest.approx(value, abs=Z * row(posterior, *key)["sd"])
         assert row(posterior, *key)["sd"] < 0.02
 
@@ -159,7 +189,10 @@ def test_planning_a_survey():
     ("make", "message"),
     [
         (lambda: one_test(0.5, 0.5, tested=10, positive=1), "must be above 1"),
-        (lambda: be.Prevalence(data=[{"result": "pos"}, {"result": "doubtful"}]), "row 2.*neither positive nor negative"),
+        (
+            lambda: be.Prevalence(data=[{"result": "pos"}, {"result": "doubtful"}]),
+            "row 2.*neither positive nor negative",
+        ),
         (lambda: zones(data=[{"zone": "a", "tested": 0, "positive": 0}]), "'a' is empty"),
         (lambda: zones(dependence=[{"tests": ["elisa", "pcr"]}]), "unknown test 'pcr'"),
     ],

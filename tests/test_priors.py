@@ -26,7 +26,9 @@ AGAINST_SCIPY = [
 ]
 
 
-@pytest.mark.parametrize(("prior", "oracle"), AGAINST_SCIPY, ids=lambda value: str(value)[:30] * isinstance(value, be.Prior))
+@pytest.mark.parametrize(
+    ("prior", "oracle"), AGAINST_SCIPY, ids=lambda value: str(value)[:30] * isinstance(value, be.Prior)
+)
 def test_every_prior_agrees_with_scipy(prior, oracle):
     levels = np.array([0.01, 0.3, 0.5, 0.9])
     x = oracle.ppf(levels)
@@ -117,7 +119,12 @@ def test_quantiles_recover_a_distribution_or_warn():
 def test_a_pool_is_the_weighted_mixture():
     pool = be.Mixture([be.Beta(2, 8), be.Pert(0.3, 0.6, 0.9)], [1, 3])
     assert pool.mean() == pytest.approx(0.25 * 0.2 + 0.75 * 0.6)
-    assert stats.kstest(pool.draw(20_000, 1), lambda x: 0.25 * stats.beta.cdf(x, 2, 8) + 0.75 * stats.beta.cdf(x, 3, 3, 0.3, 0.6)).pvalue > 1e-4
+    assert (
+        stats.kstest(
+            pool.draw(20_000, 1), lambda x: 0.25 * stats.beta.cdf(x, 2, 8) + 0.75 * stats.beta.cdf(x, 3, 3, 0.3, 0.6)
+        ).pvalue
+        > 1e-4
+    )
     assert pool.cdf(pool.ppf(0.3)) == pytest.approx(0.3)
 
 
@@ -128,4 +135,6 @@ def test_data_update_the_experts_weights(second):
     posterior = be.fit(be.Proportion(prior=pool, tested=20, positive=11), seed=1)
     foresight = [integrate.quad(lambda x, e=e: e.pdf(x) * stats.binom.pmf(11, 20, x), *e.support)[0] for e in experts]
     assert_mean(row(posterior, "infection_rate_weight", "high"), foresight[1] / (3 * foresight[0] + foresight[1]))
-    assert_mean(row(posterior, "infection_rate"), quadrature(lambda x: pool.logpdf(x) + stats.binom.logpmf(11, 20, x))[0])
+    assert_mean(
+        row(posterior, "infection_rate"), quadrature(lambda x: pool.logpdf(x) + stats.binom.logpmf(11, 20, x))[0]
+    )

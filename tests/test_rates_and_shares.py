@@ -27,8 +27,15 @@ def test_the_likelihood_is_on_the_rate_itself():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "prior",
-    [be.Triangular(0.1, 0.3, 0.9), be.Normal(0.3, 0.2, min=0, max=1), be.LogNormal(0.3, 1, max=1), be.Gamma(0.3, 0.2, max=1),
-     be.Exponential(3, max=1), be.HalfCauchy(0.2, max=1), be.Uniform(0.2, 0.5)],
+    [
+        be.Triangular(0.1, 0.3, 0.9),
+        be.Normal(0.3, 0.2, min=0, max=1),
+        be.LogNormal(0.3, 1, max=1),
+        be.Gamma(0.3, 0.2, max=1),
+        be.Exponential(3, max=1),
+        be.HalfCauchy(0.2, max=1),
+        be.Uniform(0.2, 0.5),
+    ],
     ids=str,
 )
 def test_any_prior_on_a_proportion_matches_quadrature(prior):

@@ -19,13 +19,28 @@ def sure(shares):
 def certain(dated="middle", **changes):
     """A study with next to no uncertainty, whose window crosses a year's end after a gap."""
     priors = {
-        **{"infection_rate": 0.5, "effective_contact": 0.3, "half_life_days": 60, "closure_days": 100},
-        **{"births": sure(BIRTHS), "movement_age": sure(AGES), "movements": sure(BIRTHS[::-1])},
-        **{"animals_moved": 1e5, "population": 1e6, "animals_per_hectare": 2, "neighbour_km": 1, "outer_km": 2.5},
-        **{"slaughter_rate": 0.2, "mortality_rate": 0.05},
+        "infection_rate": 0.5,
+        "effective_contact": 0.3,
+        "half_life_days": 60,
+        "closure_days": 100,
+        "births": sure(BIRTHS),
+        "movement_age": sure(AGES),
+        "movements": sure(BIRTHS[::-1]),
+        "animals_moved": 1e5,
+        "population": 1e6,
+        "animals_per_hectare": 2,
+        "neighbour_km": 1,
+        "outer_km": 2.5,
+        "slaughter_rate": 0.2,
+        "mortality_rate": 0.05,
         "seroprevalence": {"outbreak": 0.2, "neighbour": 0.05, "outer": 0.01},
     }
-    rows = {"period": ["2020-03", "2020-04", "2020-09"], "outbreaks": [4, 0, 2], "exposed": [2000, 0, None], "sick": [100, 0, 90]}
+    rows = {
+        "period": ["2020-03", "2020-04", "2020-09"],
+        "outbreaks": [4, 0, 2],
+        "exposed": [2000, 0, None],
+        "sick": [100, 0, 90],
+    }
     settings = {
         "window": {"first": "2020-11", "last": "2021-02"},
         "data": {"outbreaks": {"rows": rows, "dated": dated}},
@@ -64,7 +79,10 @@ def plan(**changes):
         ({"dated": "end"}, {"day": {3: 30, 9: 29}}),
         (plan(catch_up=0.4), {"catch_up": lambda born: 0.4}),
         (plan(catch_up=[0.1, 0.2, 0.3]), {"catch_up": lambda born: {6: 0.1, 7: 0.2, 8: 0.3}.get(born, 0)}),
-        (plan(catch_up=0.4, coverage=0.8, efficacy=0.9), {"catch_up": lambda born: 0.4, "coverage": 0.8, "efficacy": 0.9}),
+        (
+            plan(catch_up=0.4, coverage=0.8, efficacy=0.9),
+            {"catch_up": lambda born: 0.4, "coverage": 0.8, "efficacy": 0.9},
+        ),
         (plan(catch_up=0.4) | {"births_in_window": True}, {"catch_up": lambda born: 0.4, "inside": True}),
     ],
 )
@@ -79,7 +97,10 @@ def test_the_equations_against_plain_loops(changes, hand):
 
 
 def test_costs_and_the_cost_of_a_contact_avoided():
-    plans = {"A": plan(dose_cost=1, catch_up_cost=5)["plans"]["A"], "B": plan(dose_cost=1, catch_up_cost=5, catch_up=0.5)["plans"]["A"]}
+    plans = {
+        "A": plan(dose_cost=1, catch_up_cost=5)["plans"]["A"],
+        "B": plan(dose_cost=1, catch_up_cost=5, catch_up=0.5)["plans"]["A"],
+    }
     ranking = certain(plans=plans).tables["ranking"].set_index("plan")
     missed = BIRTHS[5:10] @ [0.1, 0.35, 0.75, 1, 1]
     assert ranking["cost"].to_dict() == pytest.approx({"A": 1e6, "B": 1e6 + 1e5 * missed * 0.5 * 5})
@@ -98,14 +119,22 @@ def test_the_whole_window_is_combined_within_each_draw(risk):
         return np.array([risk.draws(quantity, group="E3", period=f"2002-0{k}") for k in range(1, 7)])
 
     assert np.array_equal(risk.draws("contacts", group="E3", period="all"), months("contacts").sum(axis=0))
-    assert risk.draws("risk_index", group="E3", period="all") == pytest.approx(1 - np.prod(1 - months("risk_index"), axis=0))
+    assert risk.draws("risk_index", group="E3", period="all") == pytest.approx(
+        1 - np.prod(1 - months("risk_index"), axis=0)
+    )
 
 
 def test_paired_differences_and_the_bonferroni_criterion(risk):
-    table = risk.tables["comparison"].query("quantity == 'risk_index' and period == '2002-06'").set_index(["plan", "other"])
-    gap = risk.draws("risk_index", group="E1", period="2002-06") - risk.draws("risk_index", group="E2", period="2002-06")
+    table = (
+        risk.tables["comparison"].query("quantity == 'risk_index' and period == '2002-06'").set_index(["plan", "other"])
+    )
+    gap = risk.draws("risk_index", group="E1", period="2002-06") - risk.draws(
+        "risk_index", group="E2", period="2002-06"
+    )
     found = table.loc["E1", "E2"]
-    assert (found["difference"], found["bonferroni_high"]) == pytest.approx((gap.mean(), np.quantile(gap, 1 - 0.05 / 3)))
+    assert (found["difference"], found["bonferroni_high"]) == pytest.approx(
+        (gap.mean(), np.quantile(gap, 1 - 0.05 / 3))
+    )
     # Fifty block means estimate the error to about a tenth.
     assert found["mcse"] == pytest.approx(gap.std() / 100, rel=0.45)
     assert (found["better"], table.loc["E2", "E3"]["better"]) == ("E2", "")
@@ -133,7 +162,9 @@ def test_a_list_of_outbreaks_gives_the_monthly_tables_result(argentina, risk):
 
 def test_an_outbreak_inside_the_window_counts_from_its_month_on(risk):
     later = risk.update(period="2002-04", outbreaks=50, exposed=52_251, sick=2819)
-    ratios = [row(later, "tpr", "", month)["mean"] / row(risk, "tpr", "", month)["mean"] for month in ("2002-03", "2002-05")]
+    ratios = [
+        row(later, "tpr", "", month)["mean"] / row(risk, "tpr", "", month)["mean"] for month in ("2002-03", "2002-05")
+    ]
     assert ratios[0] == pytest.approx(1, abs=1e-3)
     assert ratios[1] > 2
     assert said(later, "not before the window")
@@ -172,10 +203,22 @@ def test_a_survey_from_the_predicted_prevalence(argentina):
         ({"dated": "late"}, "dated"),
         ({"contact_cost": 10}, "add dose_cost"),
         ({"data": {}}, "data.outbreaks: this table is missing"),
-        ({"data": {"outbreaks": [{"period": "2020-01", "outbreaks": 1, "exposed": 5, "sick": 6}]}}, "row 1: 6 sick of 5"),
-        ({"data": {"outbreaks": [{"period": "2020-01", "outbreaks": 1, "exposed": None, "sick": 6}]}}, "no row has both"),
-        ({"data": {"outbreaks": [{"period": "2020-09", "outbreaks": 1, "exposed": 10**8, "sick": 6}]}}, "more carriers than"),
-        ({"data": {"outbreaks": {"rows": {"period": ["2020-01", "2020-02"], "events": 3, "exposed": 9, "sick": 6}}}}, "no column 'outbreaks'"),
+        (
+            {"data": {"outbreaks": [{"period": "2020-01", "outbreaks": 1, "exposed": 5, "sick": 6}]}},
+            "row 1: 6 sick of 5",
+        ),
+        (
+            {"data": {"outbreaks": [{"period": "2020-01", "outbreaks": 1, "exposed": None, "sick": 6}]}},
+            "no row has both",
+        ),
+        (
+            {"data": {"outbreaks": [{"period": "2020-09", "outbreaks": 1, "exposed": 10**8, "sick": 6}]}},
+            "more carriers than",
+        ),
+        (
+            {"data": {"outbreaks": {"rows": {"period": ["2020-01", "2020-02"], "events": 3, "exposed": 9, "sick": 6}}}},
+            "no column 'outbreaks'",
+        ),
     ],
 )
 def test_bad_input(changes, message):

@@ -62,5 +62,5 @@ def compare(fits: Mapping[str, Posterior]) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # `reliable` says it
         table = compat.compare_by_loo(idatas)
-    passed = [fits[name].diagnostics.passed for name in table.index]
+    passed = np.array([fits[name].diagnostics.passed for name in table.index])
     return table.assign(reliable=(table["pareto_k"] <= WORST_PARETO_K) & passed).rename_axis("fit").reset_index()

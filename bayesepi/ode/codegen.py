@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numba
@@ -11,33 +10,11 @@ import sympy
 
 from bayesepi.errors import InputError
 from bayesepi.native import pointer
+from bayesepi.ode import primitives
 from bayesepi.ode.expression import evaluate
 
 if TYPE_CHECKING:
     from bayesepi.ode.kernel import Kernel
-
-_inline = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
-
-
-@_inline
-def _power(a: float, b: float) -> float:
-    # A compartment that rounding took just below 0 is empty, not a failure.
-    return 0.0**b if -1e-6 < a <= 0 else a**b
-
-
-@_inline
-def _by_base(a: float, b: float) -> float:
-    return (1.0 if b == 1 else 0.0) if -1e-6 < a <= 0 else b * a ** (b - 1)
-
-
-@_inline
-def _by_exponent(a: float, b: float) -> float:
-    return 0.0 if -1e-6 < a <= 0 else a**b * math.log(a)
-
-
-@_inline
-def _lower(a: float, b: float) -> float:
-    return 1.0 if a <= b else 0.0
 
 
 def _function(name: str, *slopes: Any) -> Any:
@@ -57,15 +34,6 @@ _OPERATIONS: dict[str, Any] = {
     "log": _function("log_of", lambda a: 1 / a),
     "sin": _function("sin_of", lambda a: _OPERATIONS["cos"](a)),
     "cos": _function("cos_of", lambda a: -_OPERATIONS["sin"](a)),
-}
-_CALLED = {
-    "power": _power,
-    "by_base": _by_base,
-    "by_exponent": _by_exponent,
-    "lower": _lower,
-    "least": np.minimum,
-    "most": np.maximum,
-    **{f"{name}_of": getattr(math, name) for name in ("exp", "log", "sin", "cos")},
 }
 
 
@@ -101,7 +69,7 @@ def source(kernel: Kernel) -> str:
     shared, reduced = sympy.cse([*rates, *(slope for *_, slope in slopes)], sympy.numbered_symbols("c"))
 
     def code(expression: Any) -> str:
-        return sympy.pycode(expression, user_functions={name: name for name in _CALLED})
+        return sympy.pycode(expression, user_functions={name: name for name in primitives.CALLED})
 
     lines = [
         f"y = carray(pointer(y_), {n} * (1 + m), float64)",
@@ -127,6 +95,12 @@ def source(kernel: Kernel) -> str:
 
 def compiled_globals(kernel: Kernel) -> dict[str, Any]:
     """What the kernel's C function calls."""
-    names = {**_CALLED, "carray": numba.carray, "pointer": pointer, "float64": np.float64, "__name__": __name__}
+    names = {
+        **primitives.CALLED,
+        "carray": numba.carray,
+        "pointer": pointer,
+        "float64": np.float64,
+        "__name__": primitives.__name__,
+    }
     exec(compile(source(kernel), "<equations>", "exec"), names)  # generated above; no user's text is in it
-    return {"equations": _inline(names["equations"])}
+    return {"equations": primitives.inline(names["equations"])}

@@ -120,7 +120,8 @@ class Kernel:
     @functools.cached_property
     def key(self) -> str:
         """A digest of all that decides the machine code."""
-        return hashlib.sha256(f"{self!r}{_text('codegen.py')}{_text('expression.py')}".encode()).hexdigest()[:32]
+        sources = [_text(f"{name}.py") for name in ("codegen", "expression", "primitives")]
+        return hashlib.sha256(f"{self!r}{sources}".encode()).hexdigest()[:32]
 
     @property
     def rates(self) -> Any:

@@ -1,0 +1,42 @@
+"""The functions that generated equations call. Cached code imports this module, so it must not load SymPy."""
+
+from __future__ import annotations
+
+import math
+
+import numba
+import numpy as np
+
+inline = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
+
+
+@inline
+def _power(a: float, b: float) -> float:
+    # A compartment that rounding took just below 0 is empty, not a failure.
+    return 0.0**b if -1e-6 < a <= 0 else a**b
+
+
+@inline
+def _by_base(a: float, b: float) -> float:
+    return (1.0 if b == 1 else 0.0) if -1e-6 < a <= 0 else b * a ** (b - 1)
+
+
+@inline
+def _by_exponent(a: float, b: float) -> float:
+    return 0.0 if -1e-6 < a <= 0 else a**b * math.log(a)
+
+
+@inline
+def _lower(a: float, b: float) -> float:
+    return 1.0 if a <= b else 0.0
+
+
+CALLED = {
+    "power": _power,
+    "by_base": _by_base,
+    "by_exponent": _by_exponent,
+    "lower": _lower,
+    "least": np.minimum,
+    "most": np.maximum,
+    **{f"{name}_of": getattr(math, name) for name in ("exp", "log", "sin", "cos")},
+}

@@ -1,0 +1,68 @@
+"""Simulation-based calibration of every model family, 200 replicates each. Name some to run those alone."""
+
+import itertools
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+from timing import heading, line
+
+import bayesepi as be
+
+
+def counts(**columns):
+    return pd.DataFrame(columns).assign(positive=0)
+
+
+TEST = {"sensitivity": be.Beta(18, 2), "specificity": be.Beta(48, 2)}
+ONE, TWO = {"a": TEST}, {"a": TEST, "b": {"sensitivity": be.Beta(14, 6), "specificity": be.Beta(38, 2)}}
+PATTERNS = pd.DataFrame(itertools.product("xy", (0, 1), (0, 1), [25]), columns=["group", "a", "b", "count"])
+HERDS = {"data": counts(herd=range(10), tested=25), "tests": ONE, "priors": {"prevalence": be.Beta(3, 7)}}
+AGES = {"bands": [3], "force_of_infection": be.LogNormal(0.2, 0.7), "seroreversion": be.Gamma(0.1, 0.05)}
+SIR = {
+    "system": "sir",
+    "parameters": {"beta": be.LogNormal(1.5, 0.25), "gamma": be.LogNormal(0.4, 0.25)},
+    "initial": {"S": 760, "I": 3},
+}
+FAMILIES = {
+    "Infection rate, exact": be.Proportion(prior=be.Pert(0, 0.35, 1, shape=20), data=counts(tested=[20, 30])),
+    "Infection rate, NUTS": be.Proportion(prior=be.Pert(0.1, 0.3, 0.6), data=counts(tested=[20, 30])),
+    "Pooled experts": be.Proportion(
+        prior=be.Mixture([be.Pert(0, 0.2, 0.6), be.Pert(0.2, 0.6, 0.9)]), data=counts(tested=[20])
+    ),
+    "Movement shares, exact": be.Shares(counts=[10, 20, 20], prior=be.Dirichlet([0.2, 0.3, 0.5], 10)),
+    "Movement shares, NUTS": be.Shares(counts=[10, 20, 20], prior=be.Dirichlet([0.2, 0.3, 0.5], 10), sampler="nuts"),
+    "One test": be.Prevalence(data=counts(group=["x", "y"], tested=100), tests=ONE),
+    "Two dependent tests": be.Prevalence(data=PATTERNS, tests=TWO, dependence=[{"tests": ["a", "b"]}]),
+    "Herds": be.Prevalence(**HERDS, herds={"spread": be.Gamma(0.8, 0.3)}),
+    "Herds, some free": be.Prevalence(**HERDS, herds={"spread": be.Gamma(0.8, 0.3), "infected": be.Beta(3, 2)}),
+    "Pools": be.Prevalence(
+        data=counts(pool_size=[1, 5, 10], tested=15), tests=ONE, priors={"prevalence": be.Beta(2, 18)}
+    ),
+    "Age": be.Prevalence(data=counts(age=np.arange(1, 9), tested=40), age=AGES),
+    "SIR, counts": be.Compartmental(
+        **SIR,
+        data={"rows": {"time": range(1, 15), "cases": 1}},
+        observe={"cases": {"flow": "infection", "noise": "negative-binomial", "overdispersion": be.Gamma(0.15, 0.07)}},
+    ),
+    "SIR, surveys": be.Compartmental(
+        **SIR,
+        data=counts(time=[3, 6, 9, 12], tested=50),
+        observe={"positive": {"value": "R / 763", "noise": "binomial", **TEST}},
+    ),
+}
+
+heading("Model", "Replicates", "Quantities", "Lowest p-value", "Uniform", "Fits that failed their checks", "Seconds")
+for name in sys.argv[1:] or FAMILIES:
+    began = time.perf_counter()
+    found = be.calibrate(FAMILIES[name], replicates=200, seed=1)
+    table = found.summary()
+    figures = (
+        len(found.ranks),
+        len(table),
+        f"{table['p_value'].min():.3f}",
+        "yes" if found.passed else "NO",
+        found.doubtful,
+    )
+    line(name, *map(str, figures), f"{time.perf_counter() - began:.0f}")
