@@ -77,13 +77,24 @@ def _module(source: str, digest: str, path: Path | None, extra: dict[str, Any]) 
     return module
 
 
+def _digest(source: str, name: str) -> str:
+    identity = f"{name} {numba.__version__} {sys.version_info[:2]} {source}{Path(__file__).read_text('utf-8')}"
+    return hashlib.sha256(identity.encode()).hexdigest()[:24]
+
+
+def worth_compiling_apart(source: str, name: str) -> bool:
+    """Whether another process could leave this function in the cache, where it is not yet."""
+    digest = _digest(source, name)
+    path = None if digest in _compiled or (os.cpu_count() or 1) < 2 else _saved_copy(source, digest)
+    return path is not None and not any(path.parent.rglob("*.nbc"))
+
+
 def c_function(source: str, name: str, signature: str, needs: Callable[[], dict[str, Any]] | None = None) -> Any:
     """The function `name` of `source` as a numba cfunc.
 
     `needs` supplies globals that are slow to make; it is not called when the machine code is cached.
     """
-    identity = f"{name} {numba.__version__} {sys.version_info[:2]} {source}{Path(__file__).read_text('utf-8')}"
-    digest = hashlib.sha256(identity.encode()).hexdigest()[:24]
+    digest = _digest(source, name)
 
     def attempt(path: Path | None, extra: dict[str, Any]) -> Any:
         function = getattr(_module(source, digest, path, extra), name)

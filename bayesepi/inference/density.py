@@ -7,6 +7,7 @@ by the graph's content: in this process, or on disk without PyTensor rewriting o
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import math
 from collections.abc import Sequence
@@ -157,8 +158,6 @@ class Density:
         logp = clone_replace(logp, dict(zip((*free, *fixed), inputs, strict=True)))
 
         self.ops = [node.op for node in toposort([logp]) if hasattr(node.op, "link")]
-        for op in self.ops:
-            op.link()  # cached code finds such an Op's own machine code by name
         stack = [version(name) for name in ("pytensor", "pymc", "scipy")]
         key = hashlib.sha256(f"{stack}{_describe([logp], inputs)}".encode()).hexdigest()
 
@@ -168,7 +167,10 @@ class Density:
             function = pytensor.function(inputs, [stable, *slopes], mode="NUMBA", on_unused_input="ignore")
             return {"graph": function.vm.jit_fn}
 
-        self.logp = native.c_function(_source(inputs, len(free), key), "logp", _SIGNATURE, graph)
+        with contextlib.ExitStack() as links:
+            for op in self.ops:  # cached code finds such an Op's own machine code by name
+                links.enter_context(op.linking())
+            self.logp = native.c_function(_source(inputs, len(free), key), "logp", _SIGNATURE, graph)
         self.copy = native.c_function(_COPY, "copy", _SIGNATURE)
         places = [(offset, *shape) for offset, shape in zip(self.offsets, shapes, strict=False)]
         places += [(array.ctypes.data, *array.shape) for array in self._data]

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import itertools
 import math
 import os
-from collections.abc import Sequence
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib import resources
@@ -82,6 +85,27 @@ def stepper(name: str) -> Any:
 
     signature = f"int64({', '.join(['int64'] * {'solve': 11, 'evaluate': 9}[name])})"
     return native.c_function(_text("stepper.py"), name, signature)
+
+
+@contextlib.contextmanager
+def compiling_stepper() -> Iterator[None]:
+    """On a first run, compile the stepper on another core while the block compiles something else."""
+    from bayesepi import native
+
+    helper = None
+    if native.worth_compiling_apart(_text("stepper.py"), "solve"):
+        # -P keeps the user's working folder, and any file in it, off the path.
+        command = [sys.executable, "-P", "-c", "from bayesepi.ode.kernel import stepper; stepper('solve')"]
+        with contextlib.suppress(OSError):  # then this process compiles it, later
+            helper = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        yield
+        if helper:
+            helper.wait()
+    finally:
+        if helper:
+            helper.kill()
+            helper.wait()
 
 
 @functools.cache

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,13 +21,14 @@ from bayesepi.compat import with_gradient
 from bayesepi.errors import InputError, located, unknown
 from bayesepi.ode.dynamics import Dynamics
 from bayesepi.ode.expression import parse
-from bayesepi.ode.kernel import MOST_FIT_STEPS, Kernel, Settings, stepper
+from bayesepi.ode.kernel import MOST_FIT_STEPS, Kernel, Settings, compiling_stepper, stepper
 from bayesepi.ode.system import System
 
 _VERSION = 1  # of the numba function below, for PyTensor's cache
 
 # By Op: the addresses of the solver and the equations, the count of failed solves, then the stepper's sizes.
 _contexts: dict[str, np.ndarray] = {}
+_linking_later = contextvars.ContextVar("linking_later", default=False)
 
 
 @with_gradient
@@ -44,13 +47,32 @@ class SolveOp(Op):
         self.places = (*self.wanted, *(k for k in range(width) if k not in self.wanted))
         self.key = hashlib.sha256(f"{kernel.key} {self.wanted} {MOST_FIT_STEPS} {_VERSION}".encode()).hexdigest()[:32]
 
-    def link(self) -> np.ndarray:
-        """Make the solver findable under this Op's name, which is all that cached machine code holds."""
+    def _context(self) -> np.ndarray:
+        """Published under this Op's name, which is all that cached machine code holds of it."""
         if self.key not in _contexts:
             sizes = self.kernel.sizes(Settings(most_steps=MOST_FIT_STEPS), 0, self.wanted)
-            context = np.array([stepper("solve").address, self.kernel.rates.address, 0, *sizes], dtype=np.int64)
-            native.publish(f"bayesepi_{self.key}", _contexts.setdefault(self.key, context).ctypes.data)
+            context = _contexts.setdefault(self.key, np.array([0, 0, 0, *sizes], dtype=np.int64))
+            native.publish(f"bayesepi_{self.key}", context.ctypes.data)
         return _contexts[self.key]
+
+    def link(self) -> np.ndarray:
+        """Make the compiled solver and equations findable."""
+        context = self._context()
+        if not context[0] and not _linking_later.get():
+            context[:2] = stepper("solve").address, self.kernel.rates.address
+        return context
+
+    @contextlib.contextmanager
+    def linking(self) -> Iterator[None]:
+        """For a block that compiles a graph with this Op but does not run it: link once it is done."""
+        token = _linking_later.set(True)
+        try:
+            with compiling_stepper():
+                self.link()
+                yield
+        finally:
+            _linking_later.reset(token)
+        self._context()[:2] = stepper("solve").address, self.kernel.rates.address
 
     def failures(self) -> int:
         """How many solves have failed in this process."""

@@ -17,8 +17,8 @@ ADAPTIVE, RK4, EULER = 0, 1, 2
 
 inner = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", fastmath={"contract"})
 
-# Rows of the work array.
-Y, NEW, TRIAL, K1, K2, K3, K4, K5, K6, K7, D2, D3, D4, D5 = range(14)
+# Rows of the work array. As plain integers, numba would compile a function afresh for each one passed to it.
+Y, NEW, TRIAL, K1, K2, K3, K4, K5, K6, K7, D2, D3, D4, D5 = np.arange(14, dtype=np.int64)
 
 
 @inner
