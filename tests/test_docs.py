@@ -1,0 +1,70 @@
+"""The manual's code runs, and its references are complete."""
+
+import re
+import shlex
+import typing
+
+import pydantic
+import pytest
+from helpers import ROOT, copy_examples
+
+import bayesepi as be
+from bayesepi.cli import app
+from bayesepi.studies.reader import KINDS, model_class
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A block under a line such as `a/b.csv`: is that file.
+BLOCK = re.compile(r"(?:^`([^`\n]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def read(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if re.search("```(python|sh)", p.read_text("utf-8"))], ids=lambda p: p.stem
+)
+def test_the_code_runs(page, cli, tmp_path, monkeypatch):
+    copy_examples(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for file, language, code in BLOCK.findall(page.read_text("utf-8")):
+        if file:
+            (tmp_path / file).write_text(code, "utf-8")
+        elif language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for line in code.splitlines():
+                run = cli(*shlex.split(line)[1:])
+                assert (run.returncode, "Warning" in run.stdout) == (0, "optimise" in line), run.stdout + run.stderr
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.is_file(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], anchor
+
+
+def test_every_public_name_has_a_docstring_and_is_in_the_manual():
+    for name in be.__all__:
+        assert getattr(be, name).__doc__, name
+        assert f"`{name}" in read("api.md"), name
+
+
+def keys(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, pydantic.BaseModel):
+        annotation.model_rebuild()
+        return {key for name, field in annotation.model_fields.items() for key in (name, *keys(field.annotation))}
+    return {key for part in typing.get_args(annotation) for key in keys(part)}
+
+
+def test_every_key_and_command_is_in_the_manual():
+    written = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`", read("study-files.md")))))
+    assert {key for kind in KINDS for key in keys(model_class({"kind": kind}))} - written == set()
+    assert [
+        c.callback.__name__ for c in app.registered_commands if f"| `{c.callback.__name__}" not in read("commands.md")
+    ] == []
