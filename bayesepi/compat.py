@@ -76,9 +76,11 @@ def diagnostic_plot(kind: str, idata: Any, count: int) -> Any:
     if new:
         options: dict[str, Any] = {"visuals": {"divergence": diverging}} if kind == "pair" else {}
         options |= {"col_wrap": 2} if kind in ("trace", "rank") else {}
-        return plot(idata, backend="matplotlib", figure_kwargs={"figsize": size}, **options).viz["figure"].item()
-    options = {"divergences": diverging, "marginals": True, "textsize": 9} if kind == "pair" else {}
-    figure = next(ax for ax in np.ravel(plot(idata, figsize=size, **options)) if ax is not None).figure
+        options |= {"thin": True} if kind == "rank" else {}  # or its test takes autocorrelation for disagreement
+        figure = plot(idata, backend="matplotlib", figure_kwargs={"figsize": size}, **options).viz["figure"].item()
+    else:
+        options = {"divergences": diverging, "marginals": True, "textsize": 9} if kind == "pair" else {}
+        figure = next(ax for ax in np.ravel(plot(idata, figsize=size, **options)) if ax is not None).figure
     figure.tight_layout()
     return figure
 

@@ -2,7 +2,6 @@
 
 import itertools
 import sys
-import time
 
 import numpy as np
 import pandas as pd
@@ -53,9 +52,8 @@ FAMILIES = {
     ),
 }
 
-heading("Model", "Replicates", "Quantities", "Lowest p-value", "Uniform", "Fits that failed their checks", "Seconds")
+heading("Model", "Replicates", "Quantities", "Lowest p-value", "Uniform", "Fits that failed their checks")
 for name in sys.argv[1:] or FAMILIES:
-    began = time.perf_counter()
     found = be.calibrate(FAMILIES[name], replicates=200, seed=1)
     table = found.summary()
     figures = (
@@ -65,4 +63,4 @@ for name in sys.argv[1:] or FAMILIES:
         "yes" if found.passed else "NO",
         found.doubtful,
     )
-    line(name, *map(str, figures), f"{time.perf_counter() - began:.0f}")
+    line(name, *map(str, figures))

@@ -168,7 +168,7 @@ def test_age_bands_and_seroreversion_recover_the_truth():
     rows = pd.DataFrame({"age": age, "tested": 3000, "positive": np.random.default_rng(1).binomial(3000, p)})
     posterior = be.fit(be.Prevalence(data=rows, age={"bands": [3], "seroreversion": be.Exponential(2)}), seed=1)
     for key, value in {
-        ("force_of_infection", "0 to 3"): 0.5,
+        ("force_of_infection", "0–3"): 0.5,
         ("force_of_infection", "3+"): 0.1,
         ("seroreversion",): 0.15,
     }.items():

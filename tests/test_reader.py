@@ -177,6 +177,11 @@ def test_results_in_words(read, cells):
     assert content(read("resultado\n" + cells.replace(" ", "\n"), counts_layout())).values.tolist() == [[3, 1]]
 
 
+def test_files_pasted_together_in_two_encodings_keep_their_groups(tmp_path):
+    (tmp_path / "t.csv").write_bytes("group,tested,positive\nÑandú,9,1\n".encode() + "Ñandú,5,2\n".encode("cp1252"))
+    assert be.Proportion(data=tmp_path / "t.csv").data.labels("group") == ["Ñandú"]
+
+
 def test_a_named_sheet(tmp_path):
     (tmp_path / "t.xlsx").write_bytes(workbook([["tested", "positive"], [9, 2]]))
     assert be.Proportion(data={"file": tmp_path / "t.xlsx", "sheet": "datos"}).data["tested"] == [9]

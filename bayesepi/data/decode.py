@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import tomllib
 import unicodedata
 from pathlib import Path
@@ -14,6 +15,7 @@ from bayesepi.text import Note, note
 MOST_TABLE_BYTES = 500_000_000
 MOST_STUDY_BYTES = 10_000_000
 
+_ACCENT, _STRAY = re.compile(rb"\xc3[\x80-\xbf]"), re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,6 +58,13 @@ def _guess(content: bytes) -> str:
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[Note]]:
     """Text with `\\n` line ends, and a note if the encoding had to be assumed."""
     used = encoding or _guess(content)
+    if used == "cp1252" and not encoding and _ACCENT.search(content):
+        # Files pasted together, or one stray byte: as Windows-1252, each UTF-8 accent would become two letters.
+        mended = _STRAY.sub(
+            lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode(used, "replace"),
+            content.decode("utf-8", "surrogateescape"),
+        )
+        return decode(mended.encode())[0], [note("Mostly UTF-8; the bytes that are not were read as Windows-1252.")]
     try:
         text = content.decode(used)
     except LookupError:
@@ -76,7 +85,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except InputError:
         raise InputError("this is not a text file; expected TOML", file=str(path)) from None
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.replace("\u00a0", " "))  # as copied from a web page
     except RecursionError:
         raise InputError("brackets are nested too deeply", file=str(path)) from None
     except ValueError as error:

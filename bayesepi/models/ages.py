@@ -39,7 +39,7 @@ class Ages(Spec):
 
     def labels(self, groups: list[str] | None) -> list[str]:
         """A name for each force of infection: by group, then band. Empty if there is just one."""
-        bands = [f"{a:g}+" if b == math.inf else f"{a:g} to {b:g}" for a, b in self._edges] if self.bands else None
+        bands = [f"{a:g}+" if b == math.inf else f"{a:g}–{b:g}" for a, b in self._edges] if self.bands else None
         return [" / ".join(cell) for cell in itertools.product(*filter(None, (groups, bands))) if cell]
 
     def define(self, s: Scope, groups: list[str] | None) -> tuple[Any, Any]:

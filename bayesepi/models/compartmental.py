@@ -154,6 +154,9 @@ class Compartmental(Dynamic):
             yield Problem("every cell of this column is empty", key)
         if series.survey:
             table.refuse(
+                ~np.isnan(y) & np.isnan(table[f"n {column}"]), lambda _: "the number tested is empty; fill it in"
+            )
+            table.refuse(
                 ~np.isnan(y) & ~(y <= table[f"n {column}"]),
                 lambda row: (
                     f"{row[f'y {column}']:.0f} positive needs as many or more tested; got {row[f'n {column}']:.0f}"

@@ -103,6 +103,7 @@ HEADINGS = {
     "sick": "Sick",
     "exposed_filled": "Exposed filled in",
     "sick_filled": "Sick filled in",
+    "age": "Age",
     "zone": "Zone",
     "animals": "Animals",
     "tested": "Tested",

@@ -14,7 +14,7 @@ class Question(NamedTuple):
     most: float = math.inf
 
 
-_SHARE = "0 to 1 (30% is 0.3)"
+_SHARE = "0 to 1; 30% is 0.3"
 
 NUMBERS = {
     "effective_contact": Question(
