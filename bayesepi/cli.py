@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import gc
 import logging
 import sys
@@ -16,6 +17,12 @@ import bayesepi
 from bayesepi.errors import InputError
 
 BAD_INPUT, NOT_RELIABLE = 2, 3
+
+_AS_FLAGS = (
+    ("the table option dayfirst = true or dayfirst = false", "--dayfirst or --monthfirst"),
+    ('the table option decimal = "." or decimal = ","', "--decimal . or --decimal ,"),
+    ('sheet = "..."', "--sheet"),
+)
 
 app = typer.Typer(
     help="Bayesian animal-disease epidemiology and risk assessment.\n\n"
@@ -157,7 +164,14 @@ def update(
     check_writable(out)
     options = {"file": data, "sheet": sheet, "decimal": decimal, "dayfirst": dayfirst}
     source = {key: value for key, value in options.items() if value is not None} if data else None
-    after = bayesepi.load(results).update(source, table=table, replace=replace, force=force, window=window, seed=seed)
+    try:
+        after = bayesepi.load(results).update(
+            source, table=table, replace=replace, force=force, window=window, seed=seed
+        )
+    except InputError as error:
+        raise InputError(
+            functools.reduce(lambda text, pair: text.replace(*pair), _AS_FLAGS, str(error.problems[0]))
+        ) from None
     page = write_result(after, out, wanted)
     _finish(
         page, out, next(item for item in after.diagnostics.notes if item.template.startswith("Updated")).worded(page.t)

@@ -92,7 +92,8 @@ def worth_compiling_apart(source: str, name: str) -> bool:
 def c_function(source: str, name: str, signature: str, needs: Callable[[], dict[str, Any]] | None = None) -> Any:
     """The function `name` of `source` as a numba cfunc.
 
-    `needs` supplies globals that are slow to make; it is not called when the machine code is cached.
+    `needs` supplies globals that are slow to make; it is not called when the machine code is cached. A compiled
+    function among them must have a name that no other body has, as PyTensor's and `codegen`'s do.
     """
     digest = _digest(source, name)
 

@@ -142,6 +142,23 @@ def test_a_flow_is_summed_over_each_rows_time(cells, time, ends, begins):
     )
 
 
+def test_a_week_left_out_is_flagged_and_the_answer_is_dated():
+    rows = {"time": ["2021-03-03", "2021-03-05", "2021-03-09", "2021-03-11"], "cases": [15, 160, 540, 12]}
+    model = school(
+        {"rows": rows}, time={"start": "2021-03-01"}, observe={"cases": {"flow": "infection", "noise": "poisson"}}
+    )
+    assert [item.warning for item in model.findings(model.replay(50, 1).draws).notes if "2021-03-09" in str(item)] == [
+        True
+    ]
+    assert model.clock.date_at(6.2) == "2021-03-07"
+
+
+def test_quarterly_data_are_forecast_by_quarters():
+    time = {"start": "2020-01", "stop": "2020-12", "unit": "month", "period": 3}
+    model = school({"rows": {"time": ["2020-03", "2020-06"], "in_bed": [30, 250]}}, time=time)
+    assert model.clock.with_forecast().labels == ["2020-03", "2020-06", "2020-09", "2020-12"]
+
+
 def test_very_wide_priors_just_work_and_a_dying_state_breaks_nothing():
     wide = dict.fromkeys(["beta", "gamma"], be.LogNormal(1, 3))
     rows = {"day": [*range(1, 15), 200, 400], "in_bed": [*SICK, 0, 0]}

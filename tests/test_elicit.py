@@ -42,7 +42,7 @@ def pooled(folder):
     second = {
         "infection_rate": [0, 0.6, 1, 10],
         "half_life_days": [25, 40, 70, None, 90],
-        "closure_days": [None, "45,0"],
+        "closure_days": ["30,0", 45, 60],
     }
     files = [filled(folder / "a.xlsx"), filled(folder / "b.xlsx", '=B "two"', "es", **second)]
     return elicit(files, folder, "3,1", "en")

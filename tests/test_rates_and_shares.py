@@ -52,6 +52,11 @@ def test_each_group_has_its_own_rate():
     assert_mean(row(posterior, "infection_rate", "b"), 4 / 22)
 
 
+def test_two_farms_of_one_name_are_flagged():
+    rows = pd.DataFrame({"group": list("ABCA"), "town": list("xxyy"), "tested": 30, "positive": [5, 1, 2, 4]})
+    assert said(be.fit(be.Proportion(data=rows)), "taken as one group: A")
+
+
 @pytest.mark.parametrize("sampler", ["auto", "nuts"])
 def test_the_posterior_goes_straight_into_arviz(sampler):
     az = quiet_import("arviz")

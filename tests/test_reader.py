@@ -168,7 +168,12 @@ def test_no_row_is_dropped_in_silence(read):
     table = read(written, counts_layout(), columns={"tested": "size"}, where={"prov": "Chaco"})
     assert content(table).values.tolist() == [[10, 1], [30, 3]]
     told = " ".join(map(str, table.notes))
-    for words in ("above the header, left out: 1", "totals, left out: 6", "below the table, left out: 7", "on prov: 1"):
+    for words in (
+        "above the header, left out: no. 1",
+        "totals, left out: no. 6",
+        "below the table, left out: no. 7",
+        "on prov: 1",
+    ):
         assert words in told
 
 

@@ -186,6 +186,10 @@ def test_a_denominator_near_zero_is_flagged(argentina, risk):
     assert not said(risk, "unstable")
 
 
+def test_a_thousands_point_in_the_study_is_flagged(argentina):
+    assert said(be.fit(argentina.replace(priors=argentina.settings()["priors"] | {"animals_moved": 600.000})), "is odd")
+
+
 def test_a_survey_from_the_predicted_prevalence(argentina):
     result = be.fit(argentina.replace(survey={"tested": 3000, "sensitivity": 0.9}))
     missed = (1 - 0.9 * result.draws("tpr", period="2002-01")) ** 3000

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MODELS, assert_mean, refused, row
+from helpers import MODELS, assert_mean, refused, row, said
 from scipy import optimize, stats
 
 import bayesepi as be
@@ -106,6 +106,69 @@ def test_r0_of_a_host_and_a_vector():
     system = be.System(["S", "I", "M", "W"], flows, infectious=["I", "W"])
     result = be.fit(sir(system=system, parameters={}, initial={"S": 99, "I": 1, "M": 500}))
     assert value(result, "R0") == pytest.approx(np.sqrt(0.3 / 0.25 * 0.2 * 5 / 0.1))
+    hosts = be.fit(result.model.replace(system=be.System(list("SIMW"), flows, infectious=["I"])))
+    assert value(hosts, "final_size") == pytest.approx(1 + hosts.tables["incidence"]["bite"].sum())
+
+
+def with_flows(more, compartments="SIRV", infectious=("I",), **changes):
+    flows = {
+        "infection": {"from": "S", "to": "I", "rate": "0.5 * S * I / 1000"},
+        "recovery": {"from": "I", "to": "R", "rate": "0.1 * I"},
+    }
+    return be.fit(sir(system=be.System(list(compartments), flows | more, infectious), parameters={}, **changes))
+
+
+DEMOGRAPHY = {
+    "born": {"to": "S", "rate": 1},
+    **{f"died_{name}": {"from": name, "rate": f"0.001 * {name}"} for name in "SIRV"},
+}
+CAMPAIGN = {"dose": {"from": "S", "to": "V", "rate": "0.01 * between(0, 30) * S"}}
+
+
+@pytest.mark.parametrize(
+    ("more", "r0"),
+    [
+        (CAMPAIGN, 5),
+        (CAMPAIGN | DEMOGRAPHY, 0.5 / 0.101),
+        ({"dose": {"from": "S", "to": "V", "rate": "0.01 * S"}}, 5),
+        ({f"died_{name}": {"from": name, "to": "V", "rate": f"0.001 * {name}"} for name in "SIR"}, 0.5 / 0.101),
+    ],
+)
+def test_r0_is_not_lost_to_a_campaign_or_to_a_population_that_drains(more, r0):
+    assert value(with_flows(more), "R0") == pytest.approx(r0)
+
+
+def test_r0_with_partial_immunity_says_what_it_is_for():
+    result = with_flows(
+        {"leak": {"from": "V", "to": "I", "rate": "0.1 * V * I / 1000"}}, initial={"S": 499, "I": 1, "V": 500}
+    )
+    assert said(result, "initial mix of S, V")
+
+
+def test_the_environment_is_not_counted_as_animals():
+    more = {
+        "shed": {"to": "V", "rate": "I"},
+        "decay": {"from": "V", "rate": "V"},
+        "uptake": {"from": "S", "to": "I", "rate": "1e-5 * S * V"},
+    }
+    result = with_flows(more, infectious=["I", "V"], initial={"S": 1000, "V": 5000})
+    assert (value(result, "final_size"), value(result, "peak")) == pytest.approx(
+        (1000 - value(result, "final_S"), value(result, "peak_I"))
+    )
+
+
+def test_a_closed_epidemic_has_no_endemic_equilibrium():
+    table = be.fit(sir(parameters={"beta": 0.5, "gamma": 0.1}, time={"stop": 200})).tables["equilibria"]
+    assert (set(table["kind of equilibrium"]), table["I"].any()) == ({"long-run", "disease-free"}, False)
+
+
+def test_infection_survives_deep_troughs_to_its_equilibrium():
+    mu = 1 / (70 * 365)
+    parameters = {"beta": be.Uniform(0.49, 0.51), "gamma": 0.1, "mu": mu}
+    result = be.fit(
+        sir(system="sir-demography", parameters=parameters, initial={"S": 999_999, "I": 1}), seed=1, draws=200
+    )
+    assert result.draws("equilibrium_S") == pytest.approx(1e6 * (0.1 + mu) / result.draws("beta"), rel=1e-5)
 
 
 def test_the_effective_r_follows_the_susceptibles():

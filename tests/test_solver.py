@@ -141,6 +141,20 @@ def test_the_cache_serves_concurrent_runs_and_survives_damage(tmp_path):
     assert python("-c", SCRIPT, env=env).stdout.split()[0] == "1.462117"
 
 
+DECAY = """
+import sys, bayesepi as be
+for rate in sys.argv[1:]:
+    system = {"compartments": ["X"], "flows": {"loss": {"from": "X", "rate": f"{rate} * X"}}}
+    print(be.fit(be.Simulation(system=system, initial={"X": 1}, time={"stop": 1})).draws("final_X")[0])
+"""
+
+
+def test_systems_cached_by_separate_processes_stay_apart_in_one():
+    rates = [0.37, 1.91]
+    for given in (rates[:1], rates[1:], rates):
+        assert list(map(float, python("-c", DECAY, *given).stdout.split())) == pytest.approx(np.exp(-np.array(given)))
+
+
 def test_an_unwritable_cache_only_costs_time(tmp_path):
     (tmp_path / "file").touch()
     run = python("-c", SCRIPT, env=os.environ | {"BAYESEPI_CACHE": str(tmp_path / "file" / "cache")})

@@ -35,6 +35,30 @@ def test_a_closed_form_stays_one(rate, tmp_path):
     assert [(item.step, item.rows) for item in later.evidence] == [(0, 1), (1, 1)]
 
 
+def test_a_forced_month_adds_to_that_month():
+    year = be.fit(be.Shares(data={"rows": {"period": [f"2020-{k}" for k in range(1, 13)], "animals": 1000}}), seed=1)
+    assert_mean(row(year.update(period="2020-12", animals=500, force=True), "share", "", "Dec"), 1501 / 12_512)
+
+
+@pytest.mark.parametrize("form", [dict, pd.DataFrame])
+def test_the_first_tables_filter_applies_to_new_rows(form):
+    first = be.fit(
+        be.Proportion(
+            data={
+                "rows": [{"farm": "C", "size": 10, "positive": 1}],
+                "where": {"farm": "C"},
+                "columns": {"tested": "size"},
+            }
+        ),
+        seed=1,
+    )
+    assert_mean(
+        row(first.update(form({"farm": ["C", "A"], "tested": [10, 100], "positive": [2, 90]})), "infection_rate"),
+        4 / 22,
+    )
+    assert_mean(row(first.update(tested=10, positive=2), "infection_rate"), 4 / 22)
+
+
 def test_shares_update_too():
     later = be.fit(be.Shares(counts=[5, 15]), seed=1).update(counts=[10, 8])
     assert_mean(row(later, "share", "1"), 16 / 40)
@@ -82,6 +106,18 @@ def test_evidence_given_twice_is_refused_unless_forced(rate, risk):
         risk.update(DATA / "fmd_argentina_serology.csv")
 
 
+@pytest.mark.parametrize("columns", [["tag", "result"], ["result"]])
+def test_a_sheet_of_animals_that_has_grown_is_not_counted_twice(tmp_path, columns):
+    sheet = pd.DataFrame({"tag": range(900), "result": np.random.default_rng(1).binomial(1, 0.2, 900)})[columns]
+    first = stored(be.fit(be.Proportion(data=sheet[:400]), seed=1), tmp_path)
+    with refused("already in the result"):
+        first.update(sheet)
+    for later in (first.update(sheet, replace=True), first.update(sheet[400:])):
+        assert_mean(row(later, "infection_rate"), (1 + sheet["result"].sum()) / 902)
+        assert not said(later, "counted twice")
+    assert said(first.update(sheet[200:]), "counted twice") == ("tag" in columns)
+
+
 def test_a_corrected_figure_replaces_the_old_one(argentina, risk):
     correction = {"period": "2001-12", "outbreaks": 9, "exposed": 5000, "sick": 300}
     with refused("already has figures for 2001-12"):
@@ -101,6 +137,7 @@ def test_the_command_moves_a_risk_study_on(cli, risk, tmp_path):
     page = (tmp_path / "later" / "report.html").read_text("utf-8")
     assert "Before and after" in page
     assert "new.csv" in page
+    assert ">all<" not in page.split("<h2>")[1]  # totals over different windows are not compared
 
 
 def test_new_data_in_conflict_are_flagged(rate):

@@ -93,13 +93,13 @@ def find_body(grid: Grid, score: Score, totals: bool | None) -> Body:
         return listing(grid.numbers[k] for k in positions)
 
     if start:
-        body.notes.append(note("Rows above the header, left out: {rows}.", rows=numbered(used[:start])))
+        body.notes.append(note("Rows above the header, left out: no. {rows}.", rows=numbered(used[:start])))
     if summed:
-        body.notes.append(note("Rows of totals, left out: {rows}.", rows=listing(summed)))
+        body.notes.append(note("Rows of totals, left out: no. {rows}.", rows=listing(summed)))
     if repeated:
-        body.notes.append(note("Rows that repeat the header, left out: {rows}.", rows=listing(repeated)))
+        body.notes.append(note("Rows that repeat the header, left out: no. {rows}.", rows=listing(repeated)))
     if end < len(used):
-        body.notes.append(note("Rows of notes below the table, left out: {rows}.", rows=numbered(used[end:])))
+        body.notes.append(note("Rows of notes below the table, left out: no. {rows}.", rows=numbered(used[end:])))
     if short:
         body.notes.append(
             warning("Rows shorter than the header, their last cells taken as empty: {rows}.", rows=listing(short))

@@ -12,7 +12,7 @@ from bayesepi.data.source import Layout
 from bayesepi.data.table import BATCH, Table
 from bayesepi.data.vocabulary import fold
 from bayesepi.errors import InputError
-from bayesepi.text import Note, listing, note, warning
+from bayesepi.text import Note, listing, note, percent, warning
 
 
 def _rows(frame: pd.DataFrame, columns: list[str]) -> list[tuple[Any, ...]]:
@@ -32,7 +32,9 @@ def _respelled(new: pd.DataFrame, old: Table, layout: Layout) -> pd.DataFrame:
     return new
 
 
-def _refuse_repeats(old: Table, new: pd.DataFrame, layout: Layout, key: list[str]) -> list[Note]:
+def _refuse_repeats(old: Table, arrived: Table, layout: Layout, key: list[str]) -> list[Note]:
+    new = arrived.frame
+    shared = [(a.share_in(b), a.tagged) for a in old.fingerprints for b in arrived.fingerprints]
     had, came = Counter(_rows(old.frame, old.columns)), Counter(_rows(new, old.columns))
     earlier = [Counter(_rows(rows, old.columns)) for _, rows in old.frame.groupby(BATCH)]
     if came <= had:
@@ -46,12 +48,21 @@ def _refuse_repeats(old: Table, new: pd.DataFrame, layout: Layout, key: list[str
             f"the result already has figures for {listing(' '.join(map(str, k)) for k in clashes)}; use "
             "--replace (replace=True) to correct them, or --force (force=True) to add to them"
         )
-    if any(batch <= came for batch in earlier):
+    if any(batch <= came for batch in earlier) or any(share == 1 for share, _ in shared):
         raise InputError(
             "these rows include evidence that is already in the result; give only the new rows, or use "
             "--replace (replace=True) to put them in its place, or --force (force=True) to count both"
         )
-    repeated = (came & had).total()
+    overlap = max((share for share, tagged in shared if tagged), default=0)
+    if overlap > 0.05:
+        return [
+            warning(
+                "About {share} of an earlier file's animals are in the new one too, with the same results, and were "
+                "counted twice. If they were not tested again, use --replace or give the new rows alone.",
+                share=percent(overlap),
+            )
+        ]
+    repeated = 0 if shared else (came & had).total()
     if repeated:
         return [warning("New rows that equal earlier ones, counted as new evidence: {count}.", count=repeated)]
     return []
@@ -77,12 +88,13 @@ def merge(
         kept = kept[[row not in corrected for row in _rows(kept, key)]]
         notes = [note("Earlier rows replaced: {count}.", count=len(old) - len(kept))]
     elif not force:
-        notes = _refuse_repeats(old, added, layout, key)
+        notes = _refuse_repeats(old, new.changed(added), layout, key)
     merged = replace(
         old,
         frame=pd.concat([kept, added], ignore_index=True),
         source=", ".join(dict.fromkeys(filter(None, [*old.source.split(", "), new.source]))),
         notes=tuple(dict.fromkeys(old.notes + new.notes)),
+        fingerprints=old.fingerprints + new.fingerprints,
         settings={**old.settings, **new.settings},
     )
     return merged.ordered(), notes

@@ -12,6 +12,7 @@ import pandas as pd
 from bayesepi.data import cells
 from bayesepi.data.body import Body, find_body
 from bayesepi.data.dates import NO_YEAR, date_readings, to_dates
+from bayesepi.data.fingerprints import FEWEST_ROWS, Fingerprint
 from bayesepi.data.grid import Grid, load_grid
 from bayesepi.data.headers import Headers, matches
 from bayesepi.data.source import Column, Layout, Source
@@ -149,7 +150,8 @@ def _read(source: Source, layout: Layout) -> Table:
     frame = pd.DataFrame(_convert(body, columns, source))
     others = [k for k, header in enumerate(body.headers) if k not in used and header]
     frame[ROW], frame[BATCH] = body.numbers, 0
-    frame[OTHER] = _Distinct.of([str([row[k] for k in others]) for row in body.rows]).codes if others else 0
+    rest = ["\t".join([str(row[k] or "") for k in others]) for row in body.rows] if others else []
+    frame[OTHER] = _Distinct.of(rest).codes if others else 0
     if source.totals is None and not grid.tidy:
         _check_last_row(frame, layout)
 
@@ -163,7 +165,10 @@ def _read(source: Source, layout: Layout) -> Table:
     # Messages show the path as it was given; a saved result keeps only the file's name.
     notes, origin = tuple(dict.fromkeys(body.notes)), str(source.file or grid.name)
     table = Table(frame, origin, notes, source.settings, unused, source.lasting_options())
-    return replace(layout.finish(table) if layout.finish else table, source=grid.name).ordered()
+    finished = replace(layout.finish(table) if layout.finish else table, source=grid.name)
+    if len(frame) > max(len(finished), FEWEST_ROWS) and not layout.dated:
+        finished = replace(finished, fingerprints=(Fingerprint.of(frame[table.columns], rest),))
+    return finished.ordered()
 
 
 def read_table(source: Source, layout: Layout) -> Table:

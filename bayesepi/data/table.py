@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.data.cells import natural
+from bayesepi.data.fingerprints import Fingerprint
 from bayesepi.errors import InputError, Problem
 from bayesepi.text import Note
 
@@ -32,6 +33,8 @@ class Table:
     unused: tuple[str, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
     """The reading options that later files of the same series will need too."""
+    fingerprints: tuple[Fingerprint, ...] = ()
+    """One for each file whose rows were summed."""
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -83,6 +86,7 @@ class Table:
             "notes": [asdict(item) for item in self.notes],
             "settings": dict(self.settings),
             "options": dict(self.options),
+            "fingerprints": [item.to_json() for item in self.fingerprints],
         }
         return {"stored": stored}
 
@@ -92,7 +96,8 @@ class Table:
         stored = value["stored"]
         columns = {name: [np.nan if v is None else v for v in cells] for name, cells in stored["columns"].items()}
         notes = tuple(Note(**item) for item in stored["notes"])
-        return cls(pd.DataFrame(columns), stored["source"], notes, stored["settings"], (), stored["options"])
+        marks = tuple(Fingerprint(tagged, np.array(hashes)) for tagged, hashes in stored["fingerprints"])
+        return cls(pd.DataFrame(columns), stored["source"], notes, stored["settings"], (), stored["options"], marks)
 
 
 def positions(labels: list[str], column: Any) -> np.ndarray:

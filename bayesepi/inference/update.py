@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi import compat
+from bayesepi.data.headers import matches
 from bayesepi.data.merge import merge
 from bayesepi.data.table import Table
 from bayesepi.errors import InputError, located, unknown
@@ -52,21 +53,22 @@ def _read(model: Model, data: Any, name: str | None) -> tuple[str, Table]:
 
 
 def _read_like(model: Model, data: Any, name: str) -> Table:
-    """Read new data with the options that the old table needed, or failing that as it comes."""
+    """Read new data with the options that the old table needed, or failing that under its own headers."""
     layout, settings = model.layouts(model.settings())[name], model.table_settings.get(name, ())
     old = model.tables.get(name)
     if isinstance(data, Mapping) and ("file" in data or "rows" in data):
         given = dict(data)
     else:
         given = {"file" if isinstance(data, str | Path) else "rows": data}
-    if old is not None and old.options and not isinstance(given.get("rows"), Mapping):
-        try:
-            return load_table({**old.options, **given}, layout, settings)
-        except InputError as error:
-            # Without the old filter, rows of other places would be counted; and only a missing column is excused.
-            if "where" in old.options or "no column" not in str(error):
-                raise
-            given = {key: value for key, value in old.options.items() if key != "columns"} | given
+    options, rows = dict(old.options if old else {}), given.get("rows")
+    if isinstance(rows, Mapping):  # columns typed by hand need not repeat the filter's
+        options["where"] = {k: v for k, v in options.get("where", {}).items() if matches(k, list(map(str, rows)))}
+    try:
+        return load_table(options | given, layout, settings)
+    except InputError as error:
+        if "columns" not in options or "no column" not in str(error):
+            raise
+    given = {key: value for key, value in options.items() if key != "columns"} | given
     return load_table(given, layout, settings)
 
 
@@ -146,6 +148,9 @@ def update(
             tables[name], notes = merge(model.tables.get(name), new, layout, step, force=force, correct=correct)
     model = with_settings(model.with_tables(tables, **changes), seed=seed)
     assert model.seed is not None
+    if window is not None:
+        was = before.model.settings()["window"]
+        notes.append(note("The window was {first} to {last} before this update.", **was))
     if added and not correct:
         notes += _conflict(model, before._draws, step)
 

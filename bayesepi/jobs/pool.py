@@ -13,11 +13,18 @@ from bayesepi.errors import InputError, shown
 log = logging.getLogger(__name__)
 
 
+def _allow_growth() -> None:
+    from loky import process_executor
+
+    # loky takes 300 MB of growth for a leak and restarts the worker, but loading PyMC and compiling take more.
+    process_executor._MAX_MEMORY_LEAK_SIZE = 3_000_000_000
+
+
 def local_processes(workers: int | None = None) -> Executor:
     """Worker processes that stay between batches, and so compile a model once. Scripts need no main guard."""
     import loky
 
-    return loky.get_reusable_executor(workers or loky.cpu_count(), timeout=120)
+    return loky.get_reusable_executor(workers or loky.cpu_count(), timeout=120, initializer=_allow_growth)
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -72,9 +73,7 @@ class Clock:
         if self.dated:
             if self.unit not in DAYS:
                 raise InputError(unknown("unit for dates", timing.unit, DAYS), "time", "unit")
-            # A spreadsheet turns "Jul 2000" into the first of July.
-            firsts = all(len(cell) == 7 or cell.endswith("-01") for cell in column)
-            self.monthly = firsts and (self.unit == "month" or any(len(cell) == 7 for cell in column))
+            self.monthly = self.are_months(column)
             if not self.monthly and any(len(cell) == 7 for cell in column):
                 raise InputError("the data mix months and dates; use one or the other", "time", "column")
             self.origin = timing.start or min(column)
@@ -88,6 +87,11 @@ class Clock:
         )
         if self.stop <= self.start:
             raise InputError("no row is later than the start; set an earlier one", "time", "start")
+
+    def are_months(self, dates: np.ndarray) -> bool:
+        """Whether dates stand for months. A spreadsheet turns "Jul 2000" into the first of July."""
+        firsts = all(len(cell) == 7 or cell.endswith("-01") for cell in dates)
+        return firsts and (self.unit == "month" or any(len(cell) == 7 for cell in dates))
 
     def _since(self, label: str, months_on: int = 0) -> float:
         """The time at which a date, or a month or one `months_on` from it, begins."""
@@ -113,6 +117,15 @@ class Clock:
         labels = [(m[:7] if self.monthly else m) if self.dated else f"{m:.10g}" for m in moments]
         return Rows(labels, ends, np.maximum(begins, self.start))
 
+    def date_at(self, time: float) -> str:
+        """The day on which a time falls, or its month if the rows are months; an end belongs to the month before."""
+        origin = dt.date.fromisoformat((self.origin + "-01")[:10])
+        if self.monthly and origin.day == 1 and self.unit in ("month", "year"):
+            return months.label(
+                months.number(origin) + max(0, math.ceil(time * (12 if self.unit == "year" else 1) - 1e-9) - 1)
+            )
+        return (origin + dt.timedelta(round(time * DAYS[self.unit]))).isoformat()
+
     def with_forecast(self) -> Rows:
         """The data's rows, then more at their usual spacing until the stop."""
         distinct, last = np.unique(self.rows.ends), max(self.column)
@@ -124,7 +137,9 @@ class Clock:
         future: list[Any] = []
         for k in range(1, MOST_FORECAST_ROWS + 1):
             if self.monthly:
-                moment: Any = months.label(months.number(last) + k)
+                moment: Any = months.label(
+                    months.number(last) + k * max(1, round(gap * DAYS[self.unit] / DAYS["month"]))
+                )
             elif self.dated:
                 moment = (
                     dt.date.fromisoformat(last) + dt.timedelta(k * max(1, round(gap * DAYS[self.unit])))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import re
 from collections import Counter
@@ -28,7 +29,7 @@ from bayesepi.models.spec import Name, plain
 from bayesepi.ode.expression import parse
 from bayesepi.ode.kernel import MOST_FIT_STEPS, Settings
 from bayesepi.priors import Constant, Prior
-from bayesepi.text import listing, note
+from bayesepi.text import listing, note, warning
 
 MOST_ROWS = 20_000
 
@@ -291,16 +292,27 @@ class Compartmental(Dynamic):
     def findings(self, draws: Draws) -> Findings:
         found, rows = super().findings(draws), self.clock.rows
         found.tables["forecast"] = forecast(self, draws)
-        spans = rows.ends - rows.begins
-        long = spans > 1.5 * np.median(spans)
-        if any(series.flow for series in self.observe.values()) and long.any():
+        first = self.data["time"][self.data[BATCH] == self.data[BATCH].min()]
+        if self.clock.monthly and len(max(self.clock.column, key=len)) > 7:
+            found.notes.append(note("Every date is the first of a month, so each row was taken to cover that month."))
+        elif self.clock.dated and not self.clock.monthly and self.clock.are_months(first):
             found.notes.append(
-                note(
-                    "These rows follow a gap, and were taken to count everything since the row before: {rows}. If each "
-                    "row covers one period only, set time.period.",
-                    rows=listing(np.array(rows.labels)[long]),
+                warning(
+                    "The first rows were read as whole months, but a later one is not the first of a month, so all are "
+                    "now read as days, a month earlier. If the rows are months, write the new one as a month too."
                 )
             )
+        spans = rows.ends - rows.begins
+        usual = np.quantile(spans, 0.5, method="lower")
+        long = spans > 1.5 * usual
+        if any(series.flow for series in self.observe.values()) and long.any():
+            told = note(
+                "These rows follow a gap, and were taken to count everything since the row before: {rows}. If each "
+                "row covers one period only, set time.period, or add the missing rows with empty cells.",
+                rows=listing(np.array(rows.labels)[long]),
+            )
+            # In a series that is otherwise regular, a gap is more likely a row left out.
+            found.notes.insert(0, dataclasses.replace(told, warning=bool(np.isclose(spans, usual).mean() >= 0.5)))
         return found
 
     def with_simulated(self, simulated: Mapping[str, Any]) -> Self:

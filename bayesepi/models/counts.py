@@ -12,7 +12,7 @@ import pandas as pd
 from bayesepi.data.source import Column, Layout
 from bayesepi.data.table import BATCH, OTHER, ROW, Table
 from bayesepi.errors import InputError, shown
-from bayesepi.text import note, warning
+from bayesepi.text import listing, note, warning
 
 MOST_ROWS_APART = 2000
 MOST_GROUPS = 50_000
@@ -82,6 +82,15 @@ def _finish_counts(table: Table) -> Table:
         if len(twice):
             repeated = warning("Row {row} repeats an earlier one exactly; both were counted.", row=twice[ROW].iloc[0])
             table = table.changed(frame, repeated)
+        # A few names that repeat among many that do not are more likely two farms than one sampled twice.
+        rows = frame.groupby(by)[OTHER].nunique()
+        if 0 < (rows > 1).mean() < 0.5:
+            names = listing(rows[rows > 1].index.get_level_values("group").unique())
+            shared = warning(
+                "Rows with the same name were taken as one group: {names}. If they are different places, rename one.",
+                names=names,
+            )
+            table = table.changed(frame, shared)
     return table.changed(frame[[*by, "tested", "positive", ROW, BATCH]])
 
 

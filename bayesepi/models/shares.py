@@ -114,7 +114,7 @@ class RecordedShares:
         assert self.table is not None
         counts = self._tally(self.table, self.table["animals"])
         if "period" in self.table:
-            years = self._tally(self.table, 1)
+            years = self._tally(self.table, ~self.table.frame.filter(["group", "period"]).duplicated())
             for group, row in zip(self.groups or [""], years, strict=True):
                 if not row.all():
                     missing = listing((months.NAMES[k] for k in np.flatnonzero(row == 0)), 12)

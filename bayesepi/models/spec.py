@@ -149,9 +149,12 @@ def within(prior: Prior, low: float = -math.inf, high: float = math.inf, *, stri
     if first < low or last > high or (strict and prior.ppf(1e-9) <= low and prior.cdf(low) > 0):
         wanted = f"above {low:g}" if strict else f"{low:g} or more"
         wanted = f"between {low:g} and {high:g}" if high < math.inf else wanted
+        hint = "; write 30% as 0.3" if high == 1 and 2 <= last <= 100 else ""
         if prior.constant:
-            raise InputError(f"must be {wanted}; got {prior}")
-        raise InputError(f"must be {wanted}, but {prior} runs from {first:g} to {last:g}; set its min and max")
+            raise InputError(f"must be {wanted}; got {prior}{hint}")
+        raise InputError(
+            f"must be {wanted}, but {prior} runs from {first:g} to {last:g}{hint or '; set its min and max'}"
+        )
     return prior
 
 

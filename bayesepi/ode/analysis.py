@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesepi.errors import InputError
 from bayesepi.ode.dynamics import Dynamics
-from bayesepi.ode.equilibria import disease_free
+from bayesepi.ode.equilibria import all_susceptible, disease_free
 from bayesepi.ode.infection import Infection, infection_cycle
 from bayesepi.ode.kernel import SOLVED, STATUS, Settings, Solution
 from bayesepi.text import Note, listing, note, warning
@@ -76,7 +76,12 @@ def _basic(
                 flows=flows,
             )
         ]
-    states, unsettled = disease_free(dynamics, cycle, inputs, start)
+    # A campaign that begins with the run has not yet shaped the population.
+    states, unsettled = disease_free(dynamics, cycle, inputs, np.nextafter(start, -np.inf))
+    names = np.array(dynamics.system.compartments)
+    naive, open_to = all_susceptible(dynamics, cycle, inputs[:, -len(names) :]), np.isin(names, cycle.susceptible)
+    drained = ((states <= 1e-6 * naive) & (naive > 0) & open_to).any(axis=1)
+    states[drained] = naive[drained]
     r0, notes = reproduction_number(dynamics, cycle, inputs, states, start), []
     if np.isnan(r0).all():
         return None, [note("There is no R0: the infected never stop being so.")]
@@ -84,6 +89,19 @@ def _basic(
         notes.append(warning("R0 is undefined in {count} runs, which its figures leave out.", count=np.isnan(r0).sum()))
     if unsettled:
         notes.append(note("Without disease the population never settles, so R0 is for its initial size."))
+    if drained.any():
+        notes.append(
+            note("Without disease the susceptibles would run out, so R0 is for a wholly susceptible population.")
+        )
+    occupied = open_to & naive.any(axis=0)
+    if len(set(cycle.species[occupied])) < occupied.sum():
+        notes.append(
+            warning(
+                "R0 is for the initial mix of {names}, which can all be infected. If some are partly immune, the basic "
+                "number is higher, and the critical coverage is on top of that immunity.",
+                names=listing(names[occupied]),
+            )
+        )
     if dynamics.timed or dynamics.switches:
         notes.append(note("Rates change with time, and R0 is for those at the start."))
     return r0, notes
@@ -95,7 +113,8 @@ def figures(
     """Each run's figures from the start to `stop`, and what the reader should know of them."""
     system, inputs = dynamics.system, dynamics.matrix(env, size)
     infectious, kernel = list(system.infectious), dynamics.kernel()
-    watched = {"": infectious} if infectious else {}
+    cycle = infection_cycle(dynamics)
+    watched = {"": [name for name in infectious if name in cycle.hosts]} if infectious else {}
     watched |= {f"_{name}": [name] for name in (infectious if len(infectious) > 1 else [])}
     groups = [*watched.values(), *([name] for name in system.compartments)]
     solution = kernel.solve(inputs, [stop], dynamics.bounded(settings, stop), groups)
@@ -103,21 +122,19 @@ def figures(
     found: dict[str, np.ndarray] = {}
     notes: list[Note] = []
     if infectious:
-        cycle = infection_cycle(dynamics)
         r0, notes = _basic(dynamics, cycle, inputs, settings.start)
         if r0 is not None:
             found = {"R0": r0, "critical_coverage": critical_coverage(r0, np.ravel(efficacy))}
         for k, suffix in enumerate(watched):
             names = ("peak", "peak_time", "lowest", "lowest_time")[: 2 if suffix else 4]
             found |= {name + suffix: solution.extremes[:, k, j] for j, name in enumerate(names)}
-        hosts = [
-            name
-            for name in cycle.infected
-            if name in infectious
-            or any(flow.target == name and (flow.source or key in cycle.new) for key, flow in system.flows.items())
-        ]
-        at_first: Any = sum(inputs[:, kernel.first_state + system.compartments.index(name)] for name in hosts)
-        found["final_size"] = at_first + sum(solution[name][:, 0] for name in cycle.new)
+        at_first: Any = sum(inputs[:, kernel.first_state + system.compartments.index(name)] for name in cycle.hosts)
+        caught = [name for name in cycle.new if system.flows[name].target in cycle.hosts]
+        found["final_size"] = at_first + sum(solution[name][:, 0] for name in caught)
+        if len(set(cycle.species[np.isin(system.compartments, cycle.hosts)])) > 1:
+            notes.append(
+                note("The peak and the final size add up separate populations: {names}.", names=listing(watched[""]))
+            )
         if (found["peak_time"] >= stop).mean() > 0.025:
             notes.append(note("Infection is still rising when the run ends, so the true peak is later and higher."))
     found |= {f"final_{name}": solution[name][:, 0] for name in system.compartments}

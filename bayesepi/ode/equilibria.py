@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import linalg, optimize
-from scipy.sparse import csgraph
 
 from bayesepi.ode.dynamics import Dynamics
 from bayesepi.ode.infection import Infection, infection_cycle
@@ -33,16 +32,20 @@ def settle(dynamics: Dynamics, inputs: np.ndarray, states: np.ndarray, clock: fl
     still = ~kernel.slopes(x, states, clock)[:, 0, :count].any(axis=1)
     rest[still], moving = states[still], np.flatnonzero(~still)
     size = np.abs(states).sum(axis=1, keepdims=True)
-    settings = Settings(rtol=1e-10, most_steps=200_000 if len(x) < 50 else 20_000, fallback=len(x) < 50, clock=clock)
+    # With next to no absolute tolerance, infection survives the deep troughs between waves.
+    settings = Settings(
+        rtol=1e-10, atol=1e-250, most_steps=200_000 if len(x) < 50 else 20_000, fallback=len(x) < 50, clock=clock
+    )
     for horizon in _HORIZONS:
         if not len(moving):
             break
         before = x[moving, kernel.first_state :]
         after = kernel.solve(x[moving], [horizon], settings).states[:, 0, :count]
         # A small compartment that is still growing, as infection does between waves, is not at rest.
-        calm = (np.abs(after - before) <= 1e-8 * size[moving]) & (after <= before * (1 + 1e-7) + 1e-300)
+        tidied = np.where(after < 1e-12 * size[moving], 0, after)
+        calm = np.where(tidied == 0, after <= before * (1 + 1e-7) + 1e-240, np.abs(after - before) <= 1e-8 * after)
+        calm &= np.abs(after - before) <= 1e-8 * size[moving]
         done = calm[:, read].all(axis=1)
-        tidied = np.where(after < 1e-8 * size[moving], 0, after)
         rest[moving[done]] = np.where(calm | read, tidied, np.nan)[done]
         x[moving, kernel.first_state :] = np.maximum(after, 0)
         moving = moving[~done & (after[:, read] < 1e9 * size[moving]).all(axis=1)]
@@ -51,12 +54,7 @@ def settle(dynamics: Dynamics, inputs: np.ndarray, states: np.ndarray, clock: fl
 
 def all_susceptible(dynamics: Dynamics, cycle: Infection, states: np.ndarray) -> np.ndarray:
     """The initial states with each species' animals all susceptible, in the susceptibles' own proportions."""
-    names = dynamics.system.compartments
-    linked = np.zeros((len(names), len(names)))
-    for flow in dynamics.system.flows.values():
-        if flow.source and flow.target:
-            linked[names.index(flow.source), names.index(flow.target)] = 1
-    species = csgraph.connected_components(linked, directed=False)[1]
+    names, species = dynamics.system.compartments, cycle.species
     naive = np.where(np.isin(names, cycle.infected), 0, states)
     for k in set(species[np.isin(names, cycle.susceptible)]):
         members, open_to = species == k, (species == k) & np.isin(names, cycle.susceptible)
@@ -83,12 +81,23 @@ def _stoichiometry(kernel: Kernel) -> np.ndarray:
     return np.array([[(flow[2] == name) - (flow[1] == name) for flow in kernel.flows] for name in kernel.compartments])
 
 
-def is_stable(dynamics: Dynamics, inputs: np.ndarray, state: np.ndarray, clock: float) -> bool:
-    """Whether no small disturbance grows."""
-    count = len(state)
-    jacobian = dynamics.kernel().slopes(inputs[None], np.nan_to_num(state)[None], clock, range(count))[0, 1:, :count]
+def is_stable(dynamics: Dynamics, inputs: np.ndarray, states: np.ndarray, clock: float) -> np.ndarray:
+    """By row, whether no small disturbance grows."""
+    count = states.shape[1]
+    jacobian = dynamics.kernel().slopes(inputs, np.nan_to_num(states), clock, range(count))[:, 1:, :count]
     growth = np.linalg.eigvals(np.nan_to_num(jacobian))
-    return bool(growth.real.max() <= 1e-7 * np.abs(growth).max())
+    return growth.real.max(axis=1) <= 1e-7 * np.abs(growth).max(axis=1)
+
+
+def long_run(dynamics: Dynamics, inputs: np.ndarray, states: np.ndarray, clock: float) -> np.ndarray:
+    """Where each run, now at `states`, comes to rest. Infection that rounding lost is not taken as gone."""
+    states, names = np.maximum(states, 0), dynamics.system.compartments
+    infected = np.isin(names, infection_cycle(dynamics).infected if dynamics.system.infectious else [])
+    seeded = inputs[:, -len(names) :][:, infected].any(axis=1)
+    floor = 1e-100 * (seeded[:, None] & infected) * states.sum(axis=1, keepdims=True)
+    rest = settle(dynamics, inputs, np.maximum(states, floor), clock)
+    lost = seeded & (rest[:, infected] == 0).all(axis=1) & ~is_stable(dynamics, inputs, rest, clock)
+    return np.where(lost[:, None], np.nan, rest)
 
 
 def unvisited(dynamics: Dynamics, inputs: np.ndarray, guess: np.ndarray, clock: float) -> np.ndarray | None:
@@ -110,7 +119,7 @@ def unvisited(dynamics: Dynamics, inputs: np.ndarray, guess: np.ndarray, clock: 
 def equilibria(dynamics: Dynamics, inputs: np.ndarray, run: np.ndarray, clock: float) -> dict[str, np.ndarray]:
     """The `disease-free` and `endemic` equilibria of one row of inputs, and the `long-run` end of its `run`."""
     found: dict[str, np.ndarray] = {}
-    end = settle(dynamics, inputs, np.maximum(run[-1:], 0), clock)[0]
+    end = long_run(dynamics, inputs, run[-1:], clock)[0]
     if np.isnan(end).all():
         circled = unvisited(dynamics, inputs[0], np.maximum(run[len(run) // 2 :].mean(axis=0), 0), clock)
         found |= {} if circled is None else {"circled": circled}
@@ -127,10 +136,10 @@ def equilibria(dynamics: Dynamics, inputs: np.ndarray, run: np.ndarray, clock: f
         end = settle(dynamics, inputs, free + 1e-7 * infected * free.sum(), clock)[0]
     if np.any(end[infected] > 0):
         found["endemic"] = end
-    if any(
-        np.allclose(found.get("long-run", np.nan), state, 1e-6, 0)
+    named = [state for kind, state in found.items() if kind in ("disease-free", "endemic")]
+    return {
+        kind: state
         for kind, state in found.items()
-        if kind != "long-run"
-    ):
-        del found["long-run"]
-    return found
+        if kind in ("disease-free", "endemic")
+        or not any(np.allclose(state, other, 1e-6, 1e-8 * free.sum()) for other in named)
+    }

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from bayesepi.ode.dynamics import Dynamics
 from bayesepi.ode.expression import Node, evaluate, operations
@@ -22,6 +23,10 @@ class Infection:
     susceptible: list[str]
     imported: list[str]
     """Flows into the infected that go on with nobody infected; with any, no state is free of disease."""
+    species: np.ndarray
+    """By compartment, a number shared by those between which animals move."""
+    hosts: list[str]
+    """The infected of the species that the user calls infectious, unlike a vector or the environment."""
 
 
 def _depends_on(node: Node, empty: Collection[str]) -> bool:
@@ -75,9 +80,18 @@ def infection_cycle(dynamics: Dynamics) -> Infection:
     # From outside, a flow is an infected birth if it joins other new infections, and shedding if not.
     first_stages = {flows[name].target for name in caught or entering}
     new = [name for name in entering if flows[name].target in first_stages]
+    names, moves = np.array(system.compartments), {(flow.source, flow.target) for flow in flows.values()}
+    species = csgraph.connected_components(np.array([[(a, b) in moves for b in names] for a in names]), directed=False)[
+        1
+    ]
+    susceptible = np.isin(names, [flows[flow].source or "" for flow in caught])
+    listed = set(species[np.isin(names, system.infectious)])
+    hosts = np.isin(species, list(listed & set(species[susceptible]) or listed))
     return Infection(
         [name for name in system.compartments if name in infected],
         new,
-        [name for name in system.compartments if any(flows[flow].source == name for flow in caught)],
+        names[susceptible].tolist(),
         [name for name in entering if not _depends_on(rates[name], infected)],
+        species,
+        [name for name in names[hosts].tolist() if name in infected],
     )

@@ -33,7 +33,8 @@ def solve_stiff(
     constants, count, rates = len(kernel.constants), len(kernel.compartments), kernel.rates.ctypes
     switches, p = inputs[constants : kernel.first_state], inputs[: kernel.first_state].copy()
     y = np.concatenate([inputs[kernel.first_state :], np.zeros(len(kernel.tracked))])
-    atol = settings.atol or 1e-6 * settings.rtol * y[y > 0].min(initial=1)
+    # LSODA's differences drown in rounding under a tolerance that Dormand-Prince can meet.
+    atol = max(settings.atol or 1e-6 * settings.rtol * y[y > 0].min(initial=1), 1e-24 * y.sum())
     calls = itertools.count()
 
     def slope(t: float, state: np.ndarray) -> np.ndarray:

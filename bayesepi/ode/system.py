@@ -74,13 +74,19 @@ class System:
     ) -> None:
         with located("compartments"):
             self.compartments = _names(compartments)
+            if "size" in self.compartments:
+                raise InputError("'size' would clash with final_size in the results; choose another name")
         with located("infectious"):
             self.infectious = _names(infectious)
             for name in self.infectious:
                 if name not in self.compartments:
                     raise InputError(unknown("compartment", name, self.compartments))
         if not isinstance(flows, Mapping) or not 0 < len(flows) <= MOST_FLOWS:
-            raise InputError(f"expected a table of 1 to {MOST_FLOWS:,} named flows; got {shown(flows)}", "flows")
+            raise InputError(
+                f'expected 1 to {MOST_FLOWS:,} named flows, as in loss = {{ from = "I", rate = "mu * I" }}; '
+                f"got {shown(flows)}",
+                "flows",
+            )
         self.flows: dict[str, Flow] = {}
         problems: list[Problem] = []
         for name, flow in flows.items():

@@ -56,7 +56,11 @@ def as_lines(page: Page, *, tables: bool = True) -> list[str]:
     lines = [page.title, *([page.failure_heading, *page.failures] if page.failures else []), *page.answer]
     for block in page.lead:
         if isinstance(block, Grid) and block.rows and tables:
-            lines += ["", *pd.DataFrame(block.rows, columns=block.headings).to_string(index=False).splitlines(), ""]
+            lines += [
+                block.caption,
+                *pd.DataFrame(block.rows, columns=block.headings).to_string(index=False).splitlines(),
+                "",
+            ]
         elif isinstance(block, str):
             lines.append(block)
     return lines + [page.t("Warning: {text}", text=text) for text in page.warnings]

@@ -17,7 +17,10 @@ MOST_CURVES = 8
 
 
 def _time(result: Result) -> str:
-    return result.t("Time ({unit})", unit=short(word(result.model.time.unit, result.t)))
+    unit, clock = short(word(result.model.time.unit, result.t)), getattr(result.model, "clock", None)
+    if clock and clock.dated:
+        return result.t("Time ({unit}) since {start}", unit=unit, start=clock.origin)
+    return result.t("Time ({unit})", unit=unit)
 
 
 def _bands(result: Result, kind: str = "state", scenario: str = "baseline") -> dict[str, pd.DataFrame]:

@@ -22,11 +22,20 @@ def _figures(result: Result, names: tuple[str, ...]) -> pd.DataFrame:
     return result.rows(*map(result.model.figure_name, names))
 
 
+def _moment(result: Result, time: float) -> str:
+    clock = getattr(result.model, "clock", None)
+    return (
+        clock.date_at(time)
+        if clock and clock.dated
+        else f"{word(result.model.time.unit, result.t)} {result.t.value(time)}"
+    )
+
+
 def answer(result: Result) -> tuple[list[str], list[Block]]:
     """R0, the peak and the final size."""
     t, model, sentences = result.t, result.model, []
-    found = {name: rows.iloc[0] for name in _MAIN if len(rows := _figures(result, (name,)))}
-    unit = word(model.time.unit, t)
+    found = {name: rows.iloc[0] for name in _MAIN if (rows := _figures(result, (name,)))["mean"].head(1).notna().any()}
+    end = _moment(result, model.stop)
     if "R0" in found:
         sentences.append(t("The basic reproduction number, R0, is {value}.", value=interval(found["R0"], t)))
     if "peak" in found:
@@ -34,15 +43,17 @@ def answer(result: Result) -> tuple[list[str], list[Block]]:
         if found["peak_time"]["q975"] <= model.solver.start:
             sentences.append(t("The infectious never rise above their starting level, {peak}.", peak=peak))
         else:
-            when = found["peak_time"]["mean"]
-            sentences.append(t("The infectious peak at {peak}, around {unit} {time}.", peak=peak, unit=unit, time=when))
-        sentences.append(
-            t("By {unit} {time}, the number ever infected is {size}.", unit=unit, time=model.stop, size=size)
-        )
+            when = _moment(result, found["peak_time"]["mean"])
+            sentences.append(t("The number infectious peaks at {peak}, around {when}.", peak=peak, when=when))
+        sentences.append(t("By {when}, the number ever infected is {size}.", when=end, size=size))
+        sentences += [
+            t("Under the scenario “{name}”, it is {size}.", name=row["group"], size=interval(row, t))
+            for _, row in _figures(result, ("final_size",))[1:4].iterrows()
+        ]
     else:
         name = model.system.compartments[0]
         final = interval(result.first(model.figure_name(f"final_{name}")), t)
-        sentences.append(t("By {unit} {time}, {name} is {value}.", unit=unit, time=model.stop, name=name, value=final))
+        sentences.append(t("By {when}, {name} is {value}.", when=end, name=name, value=final))
     table = result.estimates(_parameters(result).head(12)) if model.kind == "fit" else None
     return sentences, [table] if table else []
 

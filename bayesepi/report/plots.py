@@ -118,7 +118,7 @@ def prior_and_posterior(panels: Mapping[str, tuple[Any, np.ndarray, Sequence[str
                 _shares(canvas, ax, prior, values, names, t)
             else:
                 _density(canvas, ax, prior, values, t)
-            ax.set_title(short(title, 100 // canvas.columns))
+            ax.set_title(short(title, 92 // canvas.columns))
     return canvas.picture
 
 
@@ -126,14 +126,17 @@ def predictive(table: pd.DataFrame, t: Translator) -> Picture:
     """Each observation over the interval of the data that the fitted model would give."""
     panels = list(table.groupby("variable", sort=False))[:6]
     caption = t("The data against what the fitted model would give (95% intervals). About 1 in 20 should fall outside.")
-    with Canvas("predictive", caption, len(panels), 3, 2.6) as canvas:
+    with Canvas("predictive", caption, len(panels), 3, 3) as canvas:
         for ax, (variable, rows) in zip(canvas.axes, panels, strict=True):
             rows = rows.iloc[:: -(-len(rows) // 300)]
             x, size = np.arange(len(rows)), 5 if len(rows) < 60 else 2
             canvas.key(t("predicted"), ax.vlines(x, rows["q025"], rows["q975"], color=BLUE, alpha=0.4, linewidth=size))
             canvas.key(t("observed"), ax.plot(x, rows["observed"], "o", color=INK, markersize=size - 0.5)[0])
             names = [word(name.removeprefix("all "), t) for name in rows["row"]]
-            label_positions(ax, names, room=100 // canvas.columns)
+            if 4 < len(names) <= 36 // canvas.columns:
+                ax.set_xticks(x, [short(name, 22) for name in names], rotation=35, ha="right", rotation_mode="anchor")
+            else:
+                label_positions(ax, names, room=100 // canvas.columns)
             ax.set(title=short(word(str(variable), t)), xlim=(-0.7, len(rows) - 0.3))
             plain_numbers(ax.yaxis)
     return canvas.picture
@@ -148,7 +151,7 @@ def before_and_after(rows: pd.DataFrame, t: Translator) -> Picture:
                 ax.hlines(y, row[f"q025{suffix}"], row[f"q975{suffix}"], color=shade, alpha=0.55, linewidth=3)
                 canvas.key(wording, ax.plot(row[f"mean{suffix}"], y, MARKERS[y], color=shade)[0])
             title = " ".join(filter(None, [row["quantity"], row["group"], row["period"].replace("all", "")]))
-            ax.set(yticks=[], ylim=(1.7, -0.7), title=short(title, 100 // canvas.columns))
+            ax.set(yticks=[], ylim=(1.7, -0.7), title=short(title, 92 // canvas.columns))
             plain_numbers(ax.xaxis)
             ax.locator_params(axis="x", nbins=4)
     return canvas.picture

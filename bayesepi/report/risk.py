@@ -203,7 +203,7 @@ def body(result: Result) -> list[Section]:
         t("The intervals reflect the stated opinions and data, not doubt about the equations themselves."),
     ]
     return [
-        sections.updating(result, ["infection_rate", "seroprevalence", "tpr", "expected_contacts"]),
+        sections.updating(result, ["infection_rate", "seroprevalence", "tpr", "contacts"]),
         sections.learning(result),
         Section(t("Release: carriers that remain"), [*_release(result), result.estimates(result.rows("tpr"))]),
         Section(

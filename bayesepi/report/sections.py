@@ -100,11 +100,15 @@ def updating(result: Result, quantities: Collection[str]) -> Section:
     if previous is None:
         return Section("", [])
     rows = result.rows(*quantities).merge(previous, on=key, suffixes=("", "_before"))
+    # A total stands for its months, unless the update changed which months those are.
+    spans = [
+        table[table["quantity"].isin(quantities)].groupby("quantity")["period"].agg(frozenset)
+        for table in (result.summary, previous)
+    ]
+    totalled = [name for name, periods in spans[0].items() if "all" in periods and periods == spans[1].get(name)]
+    rows = rows[(rows["sd"] > 0) & ((rows["period"] == "all") == rows["quantity"].isin(totalled))]
     rows = result.worded(
-        rows[
-            (rows["sd"] > 0)
-            & ((rows["period"] == "all") | ~rows["quantity"].isin(rows["quantity"][rows["period"] == "all"]))
-        ]
+        rows[~rows["group"].isin(getattr(result.model, "scenarios", []))].replace({"group": {"baseline": ""}})
     )
     evidence = pd.DataFrame(map(asdict, result.posterior.evidence))
     evidence["method"] = [t.word(METHODS[method]) for method in evidence["method"]]
@@ -210,7 +214,9 @@ def diagnostics(result: Result, *, predictive: bool = True) -> Section:
     told = posterior.diagnostics.notes if posterior.previous is not None else []
     notes = [item.worded(t) for item in posterior.notes if not item.warning and item not in told]
     figure = plots.predictive(result.tables["predictive"], t) if predictive and "predictive" in result.tables else None
-    return Section(t("Diagnostics and notes"), [*verdict(posterior, t), notes, figure])
+    tests = list(getattr(result.model, "tests", ()))
+    order = t("Patterns of results are in the order {tests}.", tests=", ".join(tests)) if len(tests) > 1 else None
+    return Section(t("Diagnostics and notes"), [*verdict(posterior, t), notes, figure, order])
 
 
 def survey(result: Result) -> Section:

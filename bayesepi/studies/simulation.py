@@ -128,8 +128,8 @@ class Simulation(Dynamic):
         if self.dynamics.timed:
             return found, [*notes, note("Rates depend on the time, so there is no equilibrium.")]
         names = self.system.compartments
-        final = np.column_stack([np.maximum(found[f"final_{name}"], 0) for name in names])
-        rest = equilibria.settle(self.dynamics, self.dynamics.matrix(env, draws.size), final, self.stop)
+        final = np.column_stack([found[f"final_{name}"] for name in names])
+        rest = equilibria.long_run(self.dynamics, self.dynamics.matrix(env, draws.size), final, self.stop)
         # An equilibrium that only some runs reach would be summarised from those alone.
         settled = {f"equilibrium_{name}": rest[:, k] for k, name in enumerate(names) if np.isfinite(rest[:, k]).all()}
         return found | settled, notes
@@ -174,7 +174,7 @@ class Simulation(Dynamic):
         found = {} if dynamics.timed else equilibria.equilibria(dynamics, inputs, states, self.stop)
         if found:
             rows = [
-                [kind, equilibria.is_stable(dynamics, inputs[0], state, self.stop), *state]
+                [kind, equilibria.is_stable(dynamics, inputs, state[None], self.stop)[0], *state]
                 for kind, state in found.items()
             ]
             tables["equilibria"] = pd.DataFrame(rows, columns=["kind of equilibrium", "is stable", *names])

@@ -168,6 +168,16 @@ class VaccinationRisk(Model):
                     "means of carriers, TPR and contacts are unstable: read their medians, and test more animals there."
                 )
             )
+        calves, herd = self.priors.animals_moved.ppf(0.5), self.priors.population.ppf(0.5)
+        if not 0.002 * herd < calves < 2 * herd:
+            notes.append(
+                warning(
+                    "{calves} calves moved in a year is odd for a population of {herd}. In a study file, 600.000 is "
+                    "six hundred: write 600_000.",
+                    calves=calves,
+                    herd=herd,
+                )
+            )
         if not self.tests and "serology" in self.data:
             notes.append(
                 note("The serology test was taken as perfect; state its accuracy under [tests] to correct for it.")

@@ -38,7 +38,7 @@ def _toml(value: Any) -> str:
             )
             + " }"
         )
-    if isinstance(value, list) and value and isinstance(value[0], Mapping | Prior):
+    if isinstance(value, list) and any(isinstance(item, Mapping | Prior) for item in value):
         return "[\n" + "".join(f"  {_toml(item)},\n" for item in value) + "]"
     return json.dumps(value, ensure_ascii=False)
 
