@@ -93,7 +93,7 @@ def long_run(dynamics: Dynamics, inputs: np.ndarray, states: np.ndarray, clock: 
     """Where each run, now at `states`, comes to rest. Infection that rounding lost is not taken as gone."""
     states, names = np.maximum(states, 0), dynamics.system.compartments
     infected = np.isin(names, infection_cycle(dynamics).infected if dynamics.system.infectious else [])
-    seeded = inputs[:, -len(names) :][:, infected].any(axis=1)
+    seeded = np.count_nonzero(inputs[:, -len(names) :][:, infected], axis=1) > 0
     floor = 1e-100 * (seeded[:, None] & infected) * states.sum(axis=1, keepdims=True)
     rest = settle(dynamics, inputs, np.maximum(states, floor), clock)
     lost = seeded & (rest[:, infected] == 0).all(axis=1) & ~is_stable(dynamics, inputs, rest, clock)
