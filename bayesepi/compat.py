@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import importlib
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,14 @@ def quiet_import(name: str) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         return importlib.import_module(name)
+
+
+@contextlib.contextmanager
+def quiet_compiling() -> Iterator[None]:
+    """PyTensor 2 warns that its C backend has no BLAS, though we compile with numba."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        yield
 
 
 def _arviz() -> tuple[Any, bool]:

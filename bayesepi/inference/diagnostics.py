@@ -85,7 +85,7 @@ def _trajectories(figures: dict[str, float], size: int) -> tuple[list[Note], lis
         failures.append(
             warning(
                 "{count} of {size} draws diverged, so part of the posterior may be missing. Set target_accept = "
-                "0.995, or use priors that rule out absurd values.",
+                "0.999, or use priors that rule out absurd values.",
                 count=int(figures["divergences"]),
                 size=size,
             )

@@ -25,7 +25,7 @@ from bayesepi.text import Note, note
 log = logging.getLogger(__name__)
 
 CANDIDATES = 2000
-TARGETS = (0.85, 0.95, 0.99)
+TARGETS = (0.85, 0.95, 0.99, 0.995)
 """Acceptance targets, each tried if the last one diverged."""
 THINNING = 5
 MOST_TO_LENGTHEN = 200
@@ -54,7 +54,8 @@ def _run(
         density.table,
         density.size,
         start,
-        low_rank=1 < density.size <= MOST_TO_CLIMB,
+        # A metric with correlations is quicker, but on a curved posterior a diagonal one diverges less.
+        low_rank=1 < density.size <= MOST_TO_CLIMB and target < TARGETS[-1],
         draws=length,
         tune=model.tune,
         chains=model.chains,
@@ -84,6 +85,7 @@ def _mixes_slowly(points: np.ndarray) -> bool:
     return effective < max(500, min(800, chains * length / 5)) or float(found["r_hat"]["x"].max()) > 1.008
 
 
+@compat.quiet_compiling()
 def sample(model: Model, parts: Sequence[Part], size: int, seed: int, near: Draws | None) -> Chains:
     """Sample the parts' unknowns together, starting from the draws `near` if given, else from the priors."""
     log.info("Preparing the sampler (the first run of a model compiles it)")
