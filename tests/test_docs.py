@@ -63,7 +63,7 @@ def keys(annotation):
 
 
 def test_every_key_and_command_is_in_the_manual():
-    written = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`", read("study-files.md")))))
+    written = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`", BLOCK.sub("", read("study-files.md"))))))
     assert {key for kind in KINDS for key in keys(model_class({"kind": kind}))} - written == set()
     assert [
         c.callback.__name__ for c in app.registered_commands if f"| `{c.callback.__name__}" not in read("commands.md")
