@@ -79,9 +79,8 @@ class Table:
 
     def to_json(self) -> dict[str, Any]:
         """All that `from_json` needs."""
-        cells = self.frame.astype(object).where(self.frame.notna(), None)
         stored = {
-            "columns": {name: cells[name].tolist() for name in cells},
+            "columns": json_columns(self.frame),
             "source": self.source,
             "notes": [asdict(item) for item in self.notes],
             "settings": dict(self.settings),
@@ -98,6 +97,11 @@ class Table:
         notes = tuple(Note(**item) for item in stored["notes"])
         marks = tuple(Fingerprint(tagged, np.array(hashes)) for tagged, hashes in stored["fingerprints"])
         return cls(pd.DataFrame(columns), stored["source"], notes, stored["settings"], (), stored["options"], marks)
+
+
+def json_columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
+    """A frame's columns as lists, with None for each gap, since JSON has no NaN."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("list")
 
 
 def positions(labels: list[str], column: Any) -> np.ndarray:

@@ -12,6 +12,7 @@ import pandas as pd
 
 import bayesepi
 from bayesepi.data.archive import archive_path, read_archive, write_archive
+from bayesepi.data.table import json_columns
 from bayesepi.errors import InputError
 from bayesepi.inference.diagnostics import Diagnostics
 from bayesepi.inference.posterior import Evidence, Posterior
@@ -43,7 +44,7 @@ def save(posterior: Posterior, path: Path) -> None:
         "diagnostics": asdict(posterior.diagnostics),
         "notes": [asdict(item) for item in posterior._draws.notes],
         "evidence": [asdict(item) for item in posterior.evidence],
-        "previous": None if previous is None else previous.astype(object).where(previous.notna(), None).to_dict("list"),
+        "previous": None if previous is None else json_columns(previous),
         "versions": versions(),
     }
     hidden = posterior._draws.to_dataset(posterior._chains, hidden=True)

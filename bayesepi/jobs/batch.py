@@ -16,6 +16,8 @@ from typing import Any
 import pandas as pd
 
 import bayesepi
+from bayesepi.data.archive import FILE_NAME
+from bayesepi.data.table import json_columns
 from bayesepi.data.vocabulary import fold
 from bayesepi.errors import InputError, shown
 from bayesepi.files import MANIFEST, staging
@@ -76,13 +78,12 @@ def _fit_group(model: Model, wanted: Wanted, identity: dict[str, Any]) -> dict[s
         folder = Path(temporary)
         page = write_result(posterior, folder, wanted)
         files = {name: (folder / name).read_bytes() for name in (folder / MANIFEST).read_text("utf-8").splitlines()}
-    summary = posterior.summary()
     record = {
         **identity,
         "passed": posterior.diagnostics.passed,
         "warnings": page.failures + page.warnings,
         "report": wanted.report,
-        "summary": summary.astype(object).where(summary.notna(), None).to_dict("list"),
+        "summary": json_columns(posterior.summary()),
     }
     return files | {RECORD: json.dumps(record).encode()}
 
@@ -126,7 +127,7 @@ def run_batch(
         if isinstance(model, Model):
             digest = hashlib.sha256(json.dumps([study_of(model), repr(own), bayesepi.__version__]).encode()).hexdigest()
             place = folder / _folder_name(name)
-            if _record(place / RECORD).get("digest") != digest or not (place / "posterior.nc").is_file():
+            if _record(place / RECORD).get("digest") != digest or not (place / FILE_NAME).is_file():
                 jobs[name] = model, own, {"digest": digest, "seed": seed, "folder": _folder_name(name)}
     if done := len(models) - len(failures) - len(jobs):
         log.info("Resuming: %d of %d groups are already done", done, len(models))

@@ -53,13 +53,13 @@ def critical_coverage(r0: Any, efficacy: Any) -> np.ndarray:
         return np.where(r0 <= 1, 0, (1 - 1 / r0) / efficacy)
 
 
-def require_solved(solution: Solution, what: str = "") -> None:
+def require_solved(solution: Solution) -> None:
     """Refuse runs that failed, since leaving them out would bias every figure."""
     failed = solution.status[solution.status != SOLVED]
     if len(failed):
         runs = f" in {len(failed):,} of {len(solution.status):,} runs" if len(solution.status) > 1 else ""
         raise InputError(
-            f"the equations could not be solved{what}{runs} ({STATUS[failed[0]]}); look for a negative initial "
+            f"the equations could not be solved{runs} ({STATUS[failed[0]]}); look for a negative initial "
             "value, a division by an empty compartment, a rate that grows without limit, or too long a step"
         )
 

@@ -74,12 +74,11 @@ def interval(row: Any, t: Translator, shown: Any = None) -> str:
 
 
 def _priors_figure(result: Result) -> Picture | None:
-    draws, panels = result.posterior._draws, {}
+    draws, panels = result.posterior._draws.thinned(20_000), {}
     for name, unknown in result.model.replay(1, draws.seed).unknowns.items():
         cut = len(unknown.dims) - len(unknown.prior.shape)
         groups, names = labels_of(draws, unknown.dims[:cut]), labels_of(draws, unknown.dims[cut:])
-        values = draws[name][:: -(-draws.size // 20_000)]
-        values = values.reshape(len(values), len(groups), *unknown.prior.shape)
+        values = draws[name].reshape(draws.size, len(groups), *unknown.prior.shape)
         for k, group in enumerate(groups if unknown.title and len(groups) <= 6 else ()):
             if values[:, k].std() > 0:
                 title = f"{result.label(unknown.title)} {word(group, result.t)}".strip()
