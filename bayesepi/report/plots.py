@@ -134,7 +134,7 @@ def predictive(table: pd.DataFrame, t: Translator) -> Picture:
             canvas.key(t("observed"), ax.plot(x, rows["observed"], "o", color=INK, markersize=size - 0.5)[0])
             names = [word(name.removeprefix("all "), t) for name in rows["row"]]
             if 4 < len(names) <= 36 // canvas.columns:
-                ax.set_xticks(x, [short(name, 22) for name in names], rotation=35, ha="right", rotation_mode="anchor")
+                ax.set_xticks(x, [short(name, 22) for name in names], rotation=60, ha="right", rotation_mode="anchor")
             else:
                 label_positions(ax, names, room=100 // canvas.columns)
             ax.set(title=short(word(str(variable), t)), xlim=(-0.7, len(rows) - 0.3))
@@ -150,8 +150,9 @@ def before_and_after(rows: pd.DataFrame, t: Translator) -> Picture:
             for y, (wording, suffix, shade) in enumerate(((t("before"), "_before", colour(1)), (t("after"), "", BLUE))):
                 ax.hlines(y, row[f"q025{suffix}"], row[f"q975{suffix}"], color=shade, alpha=0.55, linewidth=3)
                 canvas.key(wording, ax.plot(row[f"mean{suffix}"], y, MARKERS[y], color=shade)[0])
-            title = " ".join(filter(None, [row["quantity"], row["group"], row["period"].replace("all", "")]))
-            ax.set(yticks=[], ylim=(1.7, -0.7), title=short(title, 92 // canvas.columns))
+            lines = row["quantity"], f"{row['group']} {row['period'].replace('all', '')}".strip()
+            title = "\n".join(short(line, 92 // canvas.columns) for line in lines if line)
+            ax.set(yticks=[], ylim=(1.7, -0.7), title=title)
             plain_numbers(ax.xaxis)
             ax.locator_params(axis="x", nbins=4)
     return canvas.picture
