@@ -19,11 +19,11 @@ from typing import Any
 import numpy as np
 
 import bayesepi.native as native
-from bayesepi.compat import quiet_import, special_functions_by_name
+from bayesepi.compat import quiet_import
+from bayesepi.inference.lowering import lowered
 
 pm = quiet_import("pymc")
 
-import pytensor  # noqa: E402
 import pytensor.tensor as pt  # noqa: E402
 from pytensor.graph import clone_replace, rewrite_graph, vectorize_graph  # noqa: E402
 from pytensor.graph.basic import Constant  # noqa: E402
@@ -169,9 +169,7 @@ class Density:
         def graph() -> dict[str, Any]:
             stable = rewrite_graph(logp, include=["canonicalize", "stabilize"])
             slopes = pt.grad(stable, inputs[: len(free)], disconnected_inputs="ignore")
-            with special_functions_by_name():
-                function = pytensor.function(inputs, [stable, *slopes], mode="NUMBA", on_unused_input="ignore")
-            return {"graph": function.vm.jit_fn}
+            return {"graph": lowered(inputs, [stable, *slopes])}
 
         self._build = functools.partial(native.c_function, _source(inputs, len(free), key), "logp", SIGNATURE, graph)
         self._uncompiled = functools.partial(_evaluate, inputs, [logp])
