@@ -41,7 +41,7 @@ class Sampling:
 
 def herd_sensitivity(inputs: Inputs, rows: pd.DataFrame) -> np.ndarray:
     """By draw and row, the chance that the animals tested reveal a herd that is infected at the design level."""
-    se, tested = inputs("sensitivity", rows, 1), rows["tested"].to_numpy()
+    se, tested = inputs("sensitivity", rows), rows["tested"].to_numpy()
     if not inputs.has("population"):
         return -np.expm1(special.xlog1py(tested, -se * inputs("design_prevalence", rows)))
     size = inputs("population", rows)
@@ -81,23 +81,23 @@ def sampling_of(inputs: Inputs, rows: pd.DataFrame, by_herd: bool) -> tuple[Samp
     """One period of one group; and a row for each component and risk group, with the `units` that were sampled."""
     prefix, sorts = "herds." * by_herd, rows.groupby(["component", "risk_group"], sort=False)
     kinds = sorts.head(1).assign(units=sorts["herds_tested" if by_herd else "tested"].sum().to_numpy())
-    risks, component = inputs("relative_risk", kinds, 1), pd.factorize(kinds["component"])[0]
+    risks, component = inputs("relative_risk", kinds), pd.factorize(kinds["component"])[0]
     if by_herd:
         members = (sorts.ngroup().to_numpy()[:, None] == np.arange(len(kinds))) * (
             rows[["herds_tested"]].to_numpy() + 1e-300
         )
         each, members = herd_sensitivity(inputs, rows), members / members.sum(axis=0)
         se, kinds["tested"] = each @ members, rows["tested"].to_numpy() @ members
-        for k in np.flatnonzero((inputs("relative_risk", rows, 1) != risks[:, sorts.ngroup()]).any(axis=0))[:1]:
+        for k in np.flatnonzero((inputs("relative_risk", rows) != risks[:, sorts.ngroup()]).any(axis=0))[:1]:
             raise InputError(
                 "row {row} differs in it from its risk group; make more groups", "relative_risk", row=rows[ROW].iloc[k]
             )
     else:
-        se = inputs("sensitivity", kinds, 1)
+        se = inputs("sensitivity", kinds)
     finite = inputs.has(f"{prefix}population")
     if not finite and not inputs.has("share") and np.ptp(risks, axis=1).any():
         raise InputError("relative risks need each risk group's `population`, or its `share`", "relative_risk")
-    sizes = inputs(f"{prefix}population", kinds) if finite else inputs("share", kinds, 1)
+    sizes = inputs(f"{prefix}population", kinds) if finite else inputs("share", kinds)
     strata = _strata(kinds, sizes, risks)
     total, at_risk = sizes @ strata, np.maximum((sizes * risks) @ strata, 1e-300)
     counted = inputs.has(f"{prefix}design_infected")
@@ -105,7 +105,7 @@ def sampling_of(inputs: Inputs, rows: pd.DataFrame, by_herd: bool) -> tuple[Samp
     design = np.column_stack(
         np.broadcast_arrays(*(inputs.shared(name, kinds[component == c]) for c in range(component.max() + 1)))
     )
-    most = inputs("available", kinds, np.inf).min(axis=0)
+    most = inputs("available", kinds).min(axis=0)
     if finite:
         _refuse_excess(kinds, kinds["units"].to_numpy(), sizes)
         infected = np.minimum(design, total) if counted else infected_by_design(design, total)

@@ -24,6 +24,16 @@ from bayesepi.text import Note, caveat, listing, warning
 
 CHANCES = ("sensitivity", "design_prevalence", "introduction", "prior_free", "share")
 LABELS = ("risk_group", "component", "group", "period")
+DEFAULTS = {
+    "sensitivity": 1,
+    "relative_risk": 1,
+    "share": 1,
+    "cost": 1,
+    "herds.cost": 0,
+    "introduction": 0,
+    "available": math.inf,
+}
+"""Any other input that is needed must be given for every row."""
 
 
 def _top(name: str) -> float:
@@ -85,9 +95,9 @@ class Inputs:
         with np.errstate(all="ignore"):
             return np.atleast_2d(evaluate(parse(value), env))
 
-    def __call__(self, name: str, rows: pd.DataFrame, default: float = math.nan) -> np.ndarray:
+    def __call__(self, name: str, rows: pd.DataFrame) -> np.ndarray:
         """By draw (or just one, if it is known) and row."""
-        given = self.given.get(name)
+        given, default = self.given.get(name), DEFAULTS.get(name, math.nan)
         found = (
             rows[name].to_numpy()[None]
             if name in rows and self.frame[name].notna().any()
@@ -121,11 +131,11 @@ class Inputs:
                 )
         return found
 
-    def shared(self, name: str, rows: pd.DataFrame, default: float = math.nan) -> np.ndarray:
+    def shared(self, name: str, rows: pd.DataFrame) -> np.ndarray:
         """By draw, a value that all these rows have in common. It may be written in just one of them."""
         if name in rows and rows[name].notna().any():
             rows = rows.assign(**{name: rows[name].ffill().bfill()})
-        found = self(name, rows, default)
+        found = self(name, rows)
         for k in np.flatnonzero((found != found[:, :1]).any(axis=0))[:1]:
             raise InputError(
                 "rows {first} and {second} differ in it, but it has one value for the population in a period",
@@ -144,12 +154,13 @@ class Inputs:
                     yield warning("{name} has values for no row in the data: {keys}.", name=name, keys=listing(unused))
                 named = set(map(fold, given))
                 left = [own for own in self.frame[self._by(name)].unique() if fold(own) not in named]
-                if left and name != "available" and not (name in self.frame and self.frame[name].notna().any()):
+                in_column = name in self.frame and self.frame[name].notna().any()
+                if left and math.isfinite(DEFAULTS.get(name, math.nan)) and not in_column:
                     yield caveat(
                         "{name} has no value for {keys}, so it was taken as {value} there.",
                         name=name,
                         keys=listing(left),
-                        value=int(name not in ("introduction", "herds.cost")),
+                        value=DEFAULTS[name],
                     )
             elif (
                 given is not None and name in self.frame and not (isinstance(given, str) and name in parse(given).names)

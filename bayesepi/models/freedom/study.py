@@ -143,7 +143,7 @@ class Freedom(Model):
                 parts[:, g, [components.index(name) for name in kinds["component"].unique()], k] = 0.0 - np.expm1(
                     log_miss
                 )
-                se, arrives = 0.0 - np.expm1(log_miss.sum(axis=1)), inputs.shared("introduction", rows, 0)
+                se, arrives = 0.0 - np.expm1(log_miss.sum(axis=1)), inputs.shared("introduction", rows)
                 before, ended = free * (1 - arrives), ended or rows["positive"].sum() > 0
                 negative = np.maximum(before + (1 - before) * np.exp(log_miss.sum(axis=1)), 1e-300)
                 free, logs = before / negative * (not ended), logs + np.log(negative)
@@ -205,7 +205,7 @@ class Freedom(Model):
         few = slice(None, None, -(-draws.size // 1000))
         weights = draws["_weight"][:, g]
         before = draws["chance_free"][:, g, draws.coords["period"].index(period)] * (
-            1 - inputs.shared("introduction", rows, 0)
+            1 - inputs.shared("introduction", rows)
         )
         free, infected, target = (weights * before)[few].sum(), (weights * (1 - before))[few], self.target or 0.95
         allowed = free * (1 / target - 1) / max(infected.sum(), 1e-300)
@@ -217,10 +217,8 @@ class Freedom(Model):
             sampling, kinds = sampling_of(
                 inputs, rows.assign(tested=np.minimum(animals, sizes)) if animals else rows, bool(animals)
             )
-            costs = inputs("cost", kinds, 1).mean(axis=0)
-            costs = (
-                costs * kinds["tested"].to_numpy() + inputs("herds.cost", kinds, 0).mean(axis=0) if animals else costs
-            )
+            costs = inputs("cost", kinds).mean(axis=0)
+            costs = costs * kinds["tested"].to_numpy() + inputs("herds.cost", kinds).mean(axis=0) if animals else costs
             search = Search(sampling.taken(few), costs, infected + 1e-300, allowed)
             if (counts := search.cheapest()) is not None and (best is None or counts @ costs < best["cost"].sum()):
                 miss = search.miss(counts)
