@@ -55,6 +55,14 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%" if abs(share) < 9 else f"{100 * share:.0f}%"
 
 
+def chance_in(share: float, draws: int) -> str:
+    """A chance counted in draws. They never show a certainty, so none or all of them give a 95% bound."""
+    if draws == 1 or share not in (0, 1):
+        return percent(share)
+    bound = float(f"{1 - 0.05 ** (1 / draws):.2g}")
+    return ">" + percent(1 - bound).lstrip(">") if share else "<" + percent(bound)
+
+
 @dataclass(frozen=True, repr=False)
 class Note:
     """Something to tell the reader. Its template is its key, so it can be worded in any language later."""

@@ -20,7 +20,7 @@ from bayesepi.priors import Prior
 from bayesepi.report import plots
 from bayesepi.report.labels import METHODS, Wording
 from bayesepi.report.page import Block, Grid, Picture, Section, grid
-from bayesepi.text import Translator, percent
+from bayesepi.text import Translator, chance_in
 
 MOST_SHIFTS = 24
 MOST_PANELS = 12
@@ -59,16 +59,17 @@ class Result:
         }
         return rows.assign(**columns, **({"quantity": rows["quantity"].map(self.label)} if "quantity" in rows else {}))
 
-    def estimates(self, rows: pd.DataFrame, caption: str = "") -> Grid | None:
-        """Rows of the summary as a table."""
+    def estimates(self, rows: pd.DataFrame, caption: str = "", names: Mapping[str, str] | None = None) -> Grid | None:
+        """Rows of the summary as a table. `names` gives the headings that are not the usual ones."""
         if rows.empty:
             return None
         rows = self.worded(rows)
-        if not (rows["sd"] > 0).any():
-            return grid(
-                rows[["quantity", "group", "period", "mean"]].rename(columns={"mean": "value"}), self.t, caption
-            )
-        return grid(rows[["quantity", "group", "period", "mean", "sd", "q025", "q50", "q975"]], self.t, caption)
+        figures = ["mean", "sd", "q025", "q50", "q975"] if (rows["sd"] > 0).any() else ["value"]
+        return grid(rows.assign(value=rows["mean"])[["quantity", "group", "period", *figures]], self.t, caption, names)
+
+    def chance(self, share: float) -> str:
+        """A share of the draws, in words."""
+        return chance_in(float(share), self.posterior._draws.size)
 
     def table(self, name: str, caption: str = "") -> Grid | None:
         """One of the result's tables, if it has it."""
@@ -92,7 +93,7 @@ def median_interval(row: Any, t: Wording, shown: Any = None) -> str:
 def chance_highest(result: Result, quantity: str, position: int) -> str:
     """In what share of the draws one element of a quantity is the largest."""
     values = result.posterior._draws[quantity]
-    return percent(float(np.mean(values.reshape(len(values), -1).argmax(axis=1) == position)))
+    return result.chance(np.mean(values.reshape(len(values), -1).argmax(axis=1) == position))
 
 
 def _priors_figure(result: Result) -> Picture | None:

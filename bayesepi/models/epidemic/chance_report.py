@@ -12,7 +12,6 @@ from bayesepi.report.canvas import BLUE, GREY, INK, Canvas, colour, plain_number
 from bayesepi.report.page import Picture
 from bayesepi.report.plots import band
 from bayesepi.report.sections import Result
-from bayesepi.text import percent
 
 FIGURES = ("final_sizes.png", "extinction.png")
 
@@ -43,7 +42,7 @@ def sentences(result: Result, moment: Callable[[float], str]) -> list[str]:
                 "The chance of a major outbreak, of {least} cases or more by {when}, is {chance}.",
                 least=least,
                 when=end,
-                chance=percent(chance),
+                chance=result.chance(chance),
             )
         )
     if two_humps(result) and 0 < chance < 1:
@@ -64,18 +63,21 @@ def sentences(result: Result, moment: Callable[[float], str]) -> list[str]:
         t(
             "Under the scenario “{name}”, a major outbreak has a chance of {chance}.",
             name=row["group"],
-            chance=percent(row["mean"]),
+            chance=result.chance(row["mean"]),
         )
         for _, row in rows[rows["group"].isin(model.scenarios)].head(3).iterrows()
     ]
     if len(now := result.rows(model.figure_name("extinct_now"))):
         found.append(
-            t("The chance that it was over at the last observation is {chance}.", chance=percent(now["mean"].iloc[0]))
+            t(
+                "The chance that it was over at the last observation is {chance}.",
+                chance=result.chance(now["mean"].iloc[0]),
+            )
         )
     over = result.first(model.figure_name("extinct"))["mean"]
     return [
         *found,
-        t("The chance that no infected animal is left by {when} is {chance}.", when=end, chance=percent(over)),
+        t("The chance that no infected animal is left by {when} is {chance}.", when=end, chance=result.chance(over)),
     ]
 
 

@@ -30,19 +30,12 @@ def _against_level(result: Result, own: Measure, verdict: Any) -> list[str]:
             if chance
             else t("It is within the acceptable level of {level}.", level=own.acceptable)
         )
-    elif chance in (0, 1):
-        shown = f"{'>' if chance else '<'}{percent(abs(chance - 3 / size)).lstrip('>')}"
-        sentence = t(
-            "The chance that it exceeds the acceptable level of {level} is {chance}.",
-            level=own.acceptable,
-            chance=shown,
-        )
     else:
-        margin = percent(float(f"{1.96 * np.sqrt(chance * (1 - chance) / size):.1g}"))
+        margin = float(f"{1.96 * np.sqrt(chance * (1 - chance) / size):.1g}")
         sentence = t(
             "The chance that it exceeds the acceptable level of {level} is {chance}.",
             level=own.acceptable,
-            chance=f"{percent(chance)} (±{margin})",
+            chance=result.chance(chance) + f" (±{percent(margin)})" * (margin > 0),
         )
     above = (
         [

@@ -45,7 +45,7 @@ def factor_answer(result: Result) -> tuple[list[str], list[Block]]:
         sentences.append(
             t(
                 "The trend is downward with a chance of {chance}. {what}, {term}: {value}.",
-                chance=percent(min(float(falling.mean()), 1 - 1 / len(falling))),  # draws show no certainty
+                chance=result.chance(falling.mean()),
                 what=what,
                 term=rows["group"].iloc[k],
                 value=median_interval(rows.iloc[k], t),

@@ -193,6 +193,15 @@ def _by_group(result: Result) -> list[Block | None]:
     ]
 
 
+def _inputs(result: Result) -> Section:
+    """Less the default prior of prevalence, where another takes its place."""
+    model = result.model
+    priors = dict(model.settings()["priors"])
+    if model.age or model.priors.intercept:
+        priors.pop("prevalence", None)
+    return sections.inputs(result, priors=priors)
+
+
 def body(result: Result) -> list[Section]:
     """The groups, the tests, and how the model fits."""
     t, model = result.t, result.model
@@ -227,7 +236,7 @@ def body(result: Result) -> list[Section]:
         ),
         survey_section(result),
         sections.learning(result),
-        sections.inputs(result),
+        _inputs(result),
         sections.diagnostics(result, order if len(model.tests) > 1 and not single else None, predictive=not single),
         Section(t("Limits of the model"), [limits]),
     ]

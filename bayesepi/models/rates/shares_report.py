@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import pandas as pd
 
 from bayesepi.models.rates.labels import LABELS
@@ -32,12 +30,11 @@ def answer(result: Result) -> tuple[list[str], list[Block]]:
     top = rows.loc[rows["mean"].idxmax()]
     where = " ".join(filter(None, [top["group"], t.term(top["period"])]))
     busiest = rows.loc[rows.groupby("group", sort=False)["mean"].idxmax()] if top["group"] else rows
-    table = result.estimates(busiest.head(12), t("The largest estimated share of each group.") if top["group"] else "")
-    if table and result.model.category:
-        table = replace(table, headings=[t("Category") if name == t("Period") else name for name in table.headings])
+    caption = t("The largest estimated share of each group.") if top["group"] else ""
+    table = result.estimates(busiest.head(12), caption, {"period": t("Category")} if result.model.category else None)
     values = result.posterior._draws["share"]
     own = values.reshape(len(values), -1)[:, (rows["group"] == top["group"]).to_numpy()]
-    chance = percent(float((own.argmax(axis=1) == own.mean(axis=0).argmax()).mean()))
+    chance = result.chance((own.argmax(axis=1) == own.mean(axis=0).argmax()).mean())
     sentences = [
         t("The largest estimated share is in {where}: {value}.", where=where, value=interval(top, t, percent)),
         t("The chance that it is the largest of its set is {chance}.", chance=chance),

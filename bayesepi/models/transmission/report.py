@@ -21,7 +21,7 @@ def answer(result: Result) -> tuple[list[str], list[Block]]:
             else []
         )
         if "R" in rows:
-            chance = percent(rows["R_below_one"]["mean"])
+            chance = result.chance(rows["R_below_one"]["mean"])
             parts.append(
                 t(
                     "R is {value}, and below 1 with a chance of {chance}.",

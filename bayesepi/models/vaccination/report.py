@@ -121,14 +121,14 @@ def answer(result: Result) -> tuple[list[str], list[Block]]:
             ),
             t(
                 "Given the stated uncertainty, the chance that it is the best plan is {chance}.",
-                chance=percent(best["chance_best"]),
+                chance=result.chance(best["chance_best"]),
             ),
         ]
         if likeliest["chance_best"] > best["chance_best"]:
             sentences[1] += " " + t(
                 "Plan {plan} is more often the best ({chance}), but worse on average.",
                 plan=likeliest["plan"],
-                chance=percent(likeliest["chance_best"]),
+                chance=result.chance(likeliest["chance_best"]),
             )
         if best["chance_best"] < CLOSE:
             sentences[1] += " " + t("That is too close to settle on risk alone.")
