@@ -132,7 +132,7 @@ FEWER = {"SIR, random walk": 60}
 """Replicates, where 200 would take long."""
 
 heading("Model", "Replicates", "Quantities", "Lowest p-value", "Uniform", "Fits that failed their checks")
-for wanted in sys.argv[1:] or [*FAMILIES, "Herds:2"]:
+for wanted in sys.argv[1:] or [*FAMILIES, "Herds:2", "Factors, herds in regions:2", "SIR, counts:2"]:
     name, _, seed = wanted.partition(":")
     found = be.calibrate(FAMILIES[name], replicates=FEWER.get(name, 200), seed=int(seed or 1))
     table = found.summary()
