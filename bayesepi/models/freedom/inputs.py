@@ -68,9 +68,12 @@ class Inputs:
     draws: Draws
     _drawn: dict[str, np.ndarray] = field(default_factory=dict)
 
+    def _in_column(self, name: str) -> bool:
+        return name in self.frame and bool(self.frame[name].notna().any())
+
     def has(self, name: str) -> bool:
         """Whether it is a key or a column."""
-        return self.given.get(name) is not None or (name in self.frame and bool(self.frame[name].notna().any()))
+        return self.given.get(name) is not None or self._in_column(name)
 
     def _by(self, name: str) -> str:
         """The column whose labels a table's keys are."""
@@ -98,11 +101,7 @@ class Inputs:
     def __call__(self, name: str, rows: pd.DataFrame) -> np.ndarray:
         """By draw (or just one, if it is known) and row."""
         given, default = self.given.get(name), DEFAULTS.get(name, math.nan)
-        found = (
-            rows[name].to_numpy()[None]
-            if name in rows and self.frame[name].notna().any()
-            else np.full((1, len(rows)), default)
-        )
+        found = rows[name].to_numpy()[None] if self._in_column(name) else np.full((1, len(rows)), default)
         if math.isinf(default):  # a limit, which a blank cell does not set
             found = np.where(np.isnan(found), default, found)
         with located(*name.split(".")):
@@ -154,8 +153,7 @@ class Inputs:
                     yield warning("{name} has values for no row in the data: {keys}.", name=name, keys=listing(unused))
                 named = set(map(fold, given))
                 left = [own for own in self.frame[self._by(name)].unique() if fold(own) not in named]
-                in_column = name in self.frame and self.frame[name].notna().any()
-                if left and math.isfinite(DEFAULTS.get(name, math.nan)) and not in_column:
+                if left and math.isfinite(DEFAULTS.get(name, math.nan)) and not self._in_column(name):
                     yield caveat(
                         "{name} has no value for {keys}, so it was taken as {value} there.",
                         name=name,
