@@ -62,11 +62,12 @@ def matches(wanted: str, headers: Sequence[str]) -> list[int]:
     """The positions of the headers that are most like `wanted`: spelled so, or meaning the same."""
     synonyms = _synonyms(wanted)
     telling = {words(wanted), *synonyms} - _WEAK
+    run_together = set(map(_joined, telling))
     tests = (
         lambda header: header == wanted,
         lambda header: words(header) == words(wanted),
         lambda header: essence(header) in telling,
-        lambda header: _joined(essence(spaced(header))) in set(map(_joined, telling)),
+        lambda header: _joined(essence(spaced(header))) in run_together,
         lambda header: words(header) in synonyms,
         lambda header: essence(header) in synonyms - {"n", "total"},
         lambda header: wanted in QUALIFIERS and _without(header, QUALIFIERS[wanted]) in telling - _VAGUE,

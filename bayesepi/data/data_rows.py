@@ -93,11 +93,11 @@ def _header_row(sheet: Sheet, used: list[int], wanted: Headers, given: int | Non
 
 def find_records(sheet: Sheet, wanted: Headers, source: Source) -> Records:
     """The data rows of a sheet, with a note for every row that is left out."""
-    used = [
-        k
-        for k, row in enumerate(sheet.rows)
-        if (row and type(row[0]) is str and row[0].strip()) or (any(row) and filled(row)) or 0 in row
-    ]
+    firsts = [row[0] if row and type(row[0]) is str else "" for row in sheet.rows]
+    holding = np.fromiter(map(bool, map(str.strip, firsts)), bool, len(firsts))
+    for k in np.flatnonzero(~holding).tolist():
+        holding[k] = bool((any(row := sheet.rows[k]) and filled(row)) or 0 in row)
+    used = np.flatnonzero(holding).tolist()
     if not used:
         raise InputError("the table is empty; expected a header and rows below it")
     start = _header_row(sheet, used, wanted, source.header)
@@ -106,7 +106,8 @@ def find_records(sheet: Sheet, wanted: Headers, source: Source) -> Records:
         sheet.rows[k] if 0 <= k < len(sheet.rows) and not sheet.tidy else () for k in (used[start] - 1, used[start] + 1)
     ]
     (headers, second), folded = whole_header(around[0], header, around[1]), list(map(plain, header))
-    used = [k for k in used if k != used[start] + 1] if second else used
+    if second and used[start + 1 : start + 2] == [used[start] + 1]:
+        del used[start + 1]
     sample = [sheet.rows[k] for k in used[start + 1 : start + 1 + SAMPLE]]
     positions, notes = find_columns(wanted, headers, [[at(row, k) for row in sample] for k in range(len(headers))])
     judge = _Judge({c: positions[c.name] for c in wanted.columns if c.name in positions}, len(filled(header)))
@@ -117,20 +118,20 @@ def find_records(sheet: Sheet, wanted: Headers, source: Source) -> Records:
             break
         end -= 1
 
-    body, width = used[start + 1 : end], len(headers)
-    in_use = np.bincount(np.fromiter(body, np.int64, len(body)), minlength=len(sheet.rows)) > 0
+    width, in_use = len(headers), holding & (np.arange(len(holding)) > used[start] + second)
+    in_use[used[end - 1] + 1 :] = False
     rows = list(itertools.compress(sheet.rows, in_use.tobytes()))
     numbers = (
         np.arange(own.start, own.stop)[in_use] if isinstance(own := sheet.numbers, range) else np.array(own)[in_use]
     )
     note_rows, repeated, short = list[int](), list[int](), list[int]()
     starts = {header[0], *(f(str(header[0])) for f in (str.upper, str.lower, str.title))}
-    unusual = [
-        k
-        for k, row in enumerate(rows)
-        if len(row) != width or type(first := row[0]) is not str or first in starts or first[:1] in _MARKS
-    ]
-    for k in unusual:
+    firsts = list(itertools.compress(firsts, in_use.tobytes()))
+    unusual = np.fromiter(map(len, rows), np.int32, len(rows)) != width
+    # One search of them all spares a million rows their own.
+    if not all(firsts) or any(map("".join(firsts).__contains__, (*_MARKS, *map(str, starts)))):
+        unusual |= np.array([first in starts or first[:1] in _MARKS for first in firsts], bool)
+    for k in np.flatnonzero(unusual).tolist():
         row, number = rows[k], int(numbers[k])
         text = row[0] if isinstance(row[0], str) else None
         if (text in starts or row == header) and list(map(plain, row)) == folded and not judge.complete(row):
