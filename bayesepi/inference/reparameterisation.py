@@ -2,7 +2,8 @@
 
 Data on an epidemic fix its growth rates and not their parts, so the posterior is a thin bent ridge, which no metric
 suits. From a pilot's draws, each principal axis is regressed on a polynomial in the wider ones, and NUTS samples
-what is left over. Such a shear keeps volumes (Parno and Marzouk, 2018), so a poor one costs time, never accuracy.
+what is left over. Such a shear keeps volumes (Parno and Marzouk, 2018), and `skews` brings its Jacobian, so a poor
+map costs time, never accuracy.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi.inference.density import Density
+from bayesepi.inference.skews import NO_SKEWS, Skews
 from bayesepi.libraries import native
 from bayesepi.libraries.programs.program import SIGNATURE
 
@@ -52,20 +54,40 @@ def to_model(size, z, at, terms, x):
         for i in range(few):
             x[chosen[i]] += axes[k * few + i] * u
 
+@inner
+def lean(at, x, stretch, bend):
+    # Puts the skews back, and keeps each slope and the slope of its logarithm.
+    for j in range(integers(at[11])[1]):
+        i, own = integers(at[13])[j], floats(at[14] + 24 * j)
+        y = (x[i] - own[0]) / own[1]
+        root = math.sqrt(1 + y * y)
+        x[i] += own[1] * own[2] * root
+        stretch[j] = 1 + own[2] * y / root
+        bend[j] = own[2] / (own[1] * root * root * root * stretch[j])
+
 def place(size, same, point, out, table):
-    terms = np.empty(integers(table)[2])
-    to_model(size, floats(point), integers(table), floats(np.int64(terms.ctypes.data)), floats(out))
-    return int(terms[0]) - 1
+    count = integers(table)[2]
+    work = np.empty(count + size)
+    base = np.int64(work.ctypes.data)
+    to_model(size, floats(point), integers(table), floats(base), floats(out))
+    lean(integers(table), floats(out), floats(base + 8 * count), floats(base + 8 * count))
+    return int(work[0]) - 1
 
 def logp(size, point, gradient, out, table):
     at = integers(table)
     count, axes, weights = at[2], floats(at[4]), floats(at[5])
     usable, parents, factors = integers(at[6]), integers(at[7]), integers(at[8])
-    work = np.zeros(2 * count + 2 * size)
+    work = np.zeros(2 * count + 4 * size)
     base = np.int64(work.ctypes.data)
     x, slope = base + 16 * count, base + 16 * count + 8 * size
     to_model(size, floats(point), at, floats(base), floats(x))
+    stretch, bend = floats(slope + 8 * size), floats(slope + 16 * size)
+    lean(at, floats(x), stretch, bend)
     failed = call(at[0], (size, x, slope, out, at[1]))
+    for j in range(integers(at[11])[1]):
+        i = integers(at[13])[j]
+        floats(slope)[i] = floats(slope)[i] * stretch[j] + bend[j]
+        floats(out)[0] += math.log(stretch[j])
     few, chosen = integers(at[11])[0], integers(at[12])
     for i in range(size):
         floats(gradient)[i] = floats(slope)[i] * floats(at[10])[0]
@@ -132,6 +154,7 @@ class Reparameterisation:
     """Of the density. Below 1 it is flatter, so that a pilot reaches the tails."""
     chosen: np.ndarray | None = None
     """The only unknowns that it moves, if not all."""
+    skews: Skews = NO_SKEWS
 
     @classmethod
     def decorrelating(cls, density: Density, points: np.ndarray, chosen: np.ndarray) -> Reparameterisation:
@@ -146,14 +169,16 @@ class Reparameterisation:
         return np.arange(len(self.centre), dtype=np.int64) if self.chosen is None else self.chosen.astype(np.int64)
 
     @classmethod
-    def learnt(cls, density: Density, points: np.ndarray, scale: np.ndarray) -> Reparameterisation:
+    def learnt(
+        cls, density: Density, points: np.ndarray, scale: np.ndarray, skews: Skews = NO_SKEWS
+    ) -> Reparameterisation:
         """From points by chain and draw. Axes are ranked by their spread in units of `scale`, that of the priors."""
-        flat, size = points.reshape(-1, density.size), density.size
+        flat, size = skews.removed(points.reshape(-1, density.size)), density.size
         centre, folds = flat.mean(axis=0), np.repeat(np.arange(len(points)), points.shape[1])
         _, spreads, directions = np.linalg.svd((flat - centre) / scale, full_matrices=False)
         axes = directions * scale * np.maximum(spreads, 1e-9)[:, None] / np.sqrt(len(flat))
         terms = _terms(size, len(flat))
-        mapping = cls(density, centre, axes, terms, np.zeros((size, len(terms))), np.ones(size))
+        mapping = cls(density, centre, axes, terms, np.zeros((size, len(terms))), np.ones(size), skews=skews)
         u, values = mapping._features(flat)
         for k, count in enumerate(mapping._usable[1:size], 1):
             mapping.weights[k, :count], mapping.left[k] = _regress(values[:, :count], u[:, k], folds)
@@ -172,7 +197,8 @@ class Reparameterisation:
 
     def straightened(self, points: np.ndarray) -> np.ndarray:
         """Points of the density, one a row, in the new coordinates."""
-        (u, values), found = self._features(points[:, self._moved]), points.copy()
+        found = self.skews.removed(points)
+        u, values = self._features(found[:, self._moved])
         found[:, self._moved] = (u - values @ self.weights.T) / self.left
         return found
 
@@ -181,7 +207,8 @@ class Reparameterisation:
         place = {term: k for k, term in enumerate(self.terms)}
         parents, factors = ([place[term[part]] for term in self.terms] for part in (slice(1, None), slice(1)))
         arrays = self.centre, self.axes, self.weights, self._usable, *np.array([parents, factors], np.int64), self.left
-        arrays = *arrays, np.array([self.power], float), np.array([len(self.centre)], np.int64), self._moved
+        arrays = *arrays, np.array([self.power], float), np.array([len(self.centre), len(self.skews)], np.int64)
+        arrays = *arrays, self._moved, self.skews.places, self.skews.shapes
         return [np.ascontiguousarray(array) for array in arrays]
 
     @cached_property

@@ -10,6 +10,7 @@ import xarray as xr
 from bayesepi.core.model import Model
 from bayesepi.inference.reparameterisation import Reparameterisation
 from bayesepi.inference.runs import DivergedError, Run, Runner
+from bayesepi.inference.skews import Skews
 from bayesepi.inference.starts import MOST_TO_CLIMB
 from bayesepi.inference.summary import chain_statistics
 from bayesepi.messages import Message, note, phrase
@@ -68,7 +69,7 @@ class Plan:
         self.metric: str | Reparameterisation = chosen if chosen in ("diagonal", "low-rank") and size > 1 else usual
         self.may_bend = chosen in ("auto", "curved") and usual == "low-rank"
         self.rung, self.tune, self.pilots = 0, self.model.tune, list[np.ndarray]()
-        self.diverged, self.repeats = False, 0
+        self.laboured, self.diverged, self.repeats = False, False, 0
 
     def _pilot(self, metric: str | Reparameterisation, draws: int) -> Run:
         large = self.runner.density.size > MOST_TO_CLIMB
@@ -79,7 +80,13 @@ class Plan:
         return run
 
     def _learn(self) -> Reparameterisation:
-        return Reparameterisation.learnt(self.runner.density, np.hstack(self.pilots), self.scale)
+        density, points = self.runner.density, np.hstack(self.pilots)
+        mapping = Reparameterisation.learnt(density, points, self.scale)
+        # Along a sharp ridge an unknown's skew is the ridge's own, which the polynomial follows better.
+        if (self.laboured or self.diverged or self.repeats) and mapping.left.min() > SHARPLY_CURVED:
+            skews = Skews.learnt(points.reshape(-1, density.size))
+            return Reparameterisation.learnt(density, points, self.scale, skews) if skews else mapping
+        return mapping
 
     def _straighten(self, mapping: Reparameterisation, draws: int) -> None:
         """Each round reaches further along the ridge. The last two flatten it, to learn the shape of its far ends."""
@@ -112,11 +119,12 @@ class Plan:
             return
         self.tune = max(model.tune // 3, 10)
         run = self._pilot(self.metric, draws)
+        self.laboured = size > 1 and _laboured(run)
         if self.may_bend:
             mapping = self._learn()
-            if model.metric == "curved" or run.divergences or mapping.left.min() < CURVED:
+            if model.metric == "curved" or run.divergences or mapping.skews or mapping.left.min() < CURVED:
                 self._straighten(mapping, draws)
-        elif model.metric == "auto" and size > 1 and _laboured(run):
+        elif model.metric == "auto" and self.laboured:
             self.pilots.clear()
             other = self._pilot("low-rank", draws)
             worth = [mixing(found.points)[0] / found.stats["n_steps"].sum() for found in (run, other)]

@@ -15,6 +15,7 @@ from bayesepi import progress
 from bayesepi.inference import tuning
 from bayesepi.inference.density import Density
 from bayesepi.inference.reparameterisation import Reparameterisation
+from bayesepi.inference.skews import NO_SKEWS, Skews
 from bayesepi.libraries import nutpie_chains
 
 
@@ -72,11 +73,43 @@ def test_chains_do_not_share_the_cores_with_blas(monkeypatch):
     assert counts == {1}
 
 
-def test_straightening_is_undone_exactly_and_carries_the_gradient():
+def test_a_skew_is_found_where_it_is_and_never_on_a_straight_ridge():
+    rng = np.random.default_rng(1)
+    normal, spread, along = rng.normal(size=2000), *np.log(abs(rng.normal(size=(2, 2000))))
+    points = np.column_stack([normal, spread, along, along + normal[::-1] / 100])
+    skews = Skews.learnt(points)
+    assert skews.places.tolist() == [1]
+    assert abs(stats.skew(skews.removed(points)[:, 1])) < abs(stats.skew(spread)) / 3
+
+
+def test_a_spread_near_zero_is_sampled_rightly_with_its_skew_evened(monkeypatch):
+    found, learnt = [], Skews.learnt
+    monkeypatch.setattr(tuning, "_laboured", lambda run: True)
+    monkeypatch.setattr(Skews, "learnt", lambda points: found.append(learnt(points)) or found[-1])
+    y = np.random.default_rng(1).normal(size=8)
+    posterior = be.fit(
+        ridge().replace(
+            parameters={"a": be.Normal(0, 1)},
+            varies={"a": {"spread": be.Normal(0, 1, min=0)}},
+            group="herd",
+            data=pd.DataFrame({"herd": range(8), "time": 1, "y": y}),
+            observe={"y": {"value": "a", "noise": "normal", "sigma": 1}},
+        )
+    )
+    assert posterior.diagnostics.passed and len(found[-1])
+    spreads = np.arange(0.005, 5, 0.01)
+    chances = special.softmax(
+        [stats.multivariate_normal.logpdf(y, 0 * y, cov=1 + (s**2 + 1) * np.eye(8)) - s**2 / 2 for s in spreads]
+    )
+    assert_mean(row(posterior, "a_spread"), chances @ spreads)
+
+
+@pytest.mark.parametrize("skews", [NO_SKEWS, Skews(np.array([2, 0]), np.array([[-2.3, 0.1, -0.6], [0.5, 0.2, 0.4]]))])
+def test_straightening_is_undone_exactly_and_carries_the_gradient(skews):
     density, rng = Density(school().to_pymc(), [()] * 3), np.random.default_rng(1)
     a, b, c = rng.normal(size=(3, 4, 300))
     points = np.log([1.7, 0.5, 0.1]) + 0.05 * np.stack([3 * a, a**2 / 2 + b / 2, a * b / 4 + c / 20], axis=-1)
-    mapping = Reparameterisation.learnt(density, points, np.ones(3))
+    mapping = Reparameterisation.learnt(density, points, np.ones(3), skews)
     assert mapping.left.min() < 0.5
 
     def at(z):
@@ -90,7 +123,8 @@ def test_straightening_is_undone_exactly_and_carries_the_gradient():
         assert at(z)[0] == pytest.approx(point)
         ahead, behind = ([at(z + step) for step in sign * 1e-4 * np.eye(3)] for sign in (1, -1))
         assert at(z)[1] == pytest.approx([(p[2] - q[2]) / 2e-4 for p, q in zip(ahead, behind, strict=True)], rel=1e-3)
-        volumes.append(np.linalg.det([p[0] - q[0] for p, q in zip(ahead, behind, strict=True)]))
+        volume = np.linalg.det([p[0] - q[0] for p, q in zip(ahead, behind, strict=True)])
+        volumes.append(volume / np.exp(at(z)[2] - density(point)[0]))
     assert np.array(volumes) / volumes[0] == pytest.approx(1)
 
 
@@ -103,7 +137,7 @@ def test_each_metric_gives_the_same_posterior_and_a_seed_repeats():
 
 
 def test_slow_chains_are_extended_and_keep_their_draws(monkeypatch, caplog):
-    plain, verdicts = be.fit(school()), iter([(100, 1.0), (4000, 1.0)])
+    plain, verdicts = be.fit(school()), iter([(800, 1.0), (100, 1.0), (4000, 1.0)])  # the pilot's is first
     monkeypatch.setattr(tuning, "mixing", lambda points: next(verdicts))
     monkeypatch.setattr(logging.getLogger("bayesepi"), "propagate", True)
     with caplog.at_level(logging.INFO, "bayesepi"):
