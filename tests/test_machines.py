@@ -21,6 +21,11 @@ print(round(be.fit(model).draws("final_I")[0], 6), "sympy" in sys.modules)
 """
 
 
+def test_the_risk_example_does_without_the_slowest_imports(tmp_path):
+    script = "import sys, bayesepi as be; be.run(*sys.argv[1:]); print({'scipy.stats', 'pymc'} & set(sys.modules))"
+    assert python("-c", script, MODELS / "fmd_argentina.toml", tmp_path).stdout.strip() == "set()"
+
+
 @pytest.mark.slow
 def test_the_cache_serves_concurrent_runs(tmp_path):
     env = os.environ | {"BAYESEPI_CACHE": str(tmp_path / "cache")}

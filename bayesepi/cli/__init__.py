@@ -96,7 +96,7 @@ def main() -> None:
     progress.setLevel(logging.INFO)
     progress.handlers, progress.propagate = [logging.StreamHandler()], False
     # Importing the scientific stack makes many lasting objects; walking them over and over costs a fifth of a run.
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(1_000_000, 20, 20)
     try:
         with watching(monitor):
             invoke()

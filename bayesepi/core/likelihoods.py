@@ -6,7 +6,8 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 FLOOR = 1e-100
 """The least chance or expected count, which keeps a log and its gradient finite where a result is impossible."""
@@ -63,7 +64,7 @@ class BetaBinomial(_FromSciPy):
     """A binomial whose chance varies from survey to survey as Beta(`alpha`, `beta`)."""
 
     def _frozen(self, **a: Any) -> Any:
-        return stats.betabinom, a["n"], a["alpha"], a["beta"]
+        return scipy.stats.betabinom, a["n"], a["alpha"], a["beta"]
 
     @property
     def centre(self) -> Any:
@@ -74,7 +75,7 @@ class Poisson(_FromSciPy):
     """Counts with mean `mu`."""
 
     def _frozen(self, **a: Any) -> Any:
-        return stats.poisson, np.minimum(a["mu"], 1e15)
+        return scipy.stats.poisson, np.minimum(a["mu"], 1e15)
 
 
 class Normal(_FromSciPy):
@@ -83,7 +84,7 @@ class Normal(_FromSciPy):
     discrete = False
 
     def _frozen(self, **a: Any) -> Any:
-        return stats.norm, a["mu"], a["sigma"]
+        return scipy.stats.norm, a["mu"], a["sigma"]
 
 
 class LogNormal(_FromSciPy):
@@ -92,7 +93,7 @@ class LogNormal(_FromSciPy):
     discrete = False
 
     def _frozen(self, **a: Any) -> Any:
-        return stats.lognorm, a["sigma"], 0, np.exp(a["mu"])
+        return scipy.stats.lognorm, a["sigma"], 0, np.exp(a["mu"])
 
     @property
     def centre(self) -> Any:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayesepi.messages import InputError
 
 
 def latin_levels(size: int, rng: np.random.Generator) -> np.ndarray:
     """One probability from each of `size` equal strata, in random order."""
-    return np.clip(stats.qmc.LatinHypercube(1, rng=rng).random(size)[:, 0], 1e-16, 1 - 1e-16)
+    return np.clip(scipy.stats.qmc.LatinHypercube(1, rng=rng).random(size)[:, 0], 1e-16, 1 - 1e-16)
 
 
 def copula_root(ranks: np.ndarray) -> np.ndarray:

@@ -14,7 +14,8 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayesepi.core.by_group import Priors, differs_by_group, each_prior, is_computed, own_name, prior_of, simplified
 from bayesepi.core.draws import Draws
@@ -51,7 +52,9 @@ class HierarchicalPrior:
 
     def ppf(self, chances: np.ndarray) -> np.ndarray:
         """The quantiles, where the shapes are NumPy's."""
-        return (stats.gamma(self.alpha) if self.beta is None else stats.beta(self.alpha, self.beta)).ppf(chances)
+        return (scipy.stats.gamma(self.alpha) if self.beta is None else scipy.stats.beta(self.alpha, self.beta)).ppf(
+            chances
+        )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,11 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy import interpolate, stats
+from scipy import special
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    return pd.Series(values).rank().to_numpy()
 
 
 def _basis(values: np.ndarray) -> np.ndarray:
@@ -19,11 +23,9 @@ def _basis(values: np.ndarray) -> np.ndarray:
         scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
         return np.column_stack([np.ones(len(values)), scaled, scaled**2])
     # Normal scores spread the knots evenly whatever the input's skew, and leave room for its tails.
-    x = stats.norm.ppf((stats.rankdata(values) - 0.5) / len(values))
-    knots = np.concatenate(
-        [[x.min() - 1e-9] * 4, [k for k in (-1.3, 0, 1.3) if x.min() < k < x.max()], [x.max() + 1e-9] * 4]
-    )
-    return interpolate.BSpline.design_matrix(x, knots, 3).toarray()
+    x = special.ndtri((_ranks(values) - 0.5) / len(values))
+    beyond = np.maximum([-1.3 - x, x, x - 1.3], 0)
+    return np.column_stack([np.ones(len(x)), x, x * x, x * x * x, *(beyond * beyond * beyond)])
 
 
 def conditional_mean(values: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
@@ -53,7 +55,7 @@ def tornado(inputs: Mapping[str, np.ndarray], outcome: np.ndarray) -> pd.DataFra
         mean = conditional_mean(values, outcome[:, None] / unit)[:, 0]
         # A fit to a step overshoots, and would give a chance below 0.
         low, high = np.clip(unit * np.quantile(mean, [0.05, 0.95]), outcome.min(), outcome.max())
-        direction = np.sign(np.cov(stats.rankdata(values), mean)[0, 1]) if values.ndim == 1 else 0
+        direction = np.sign(np.cov(_ranks(values), mean)[0, 1]) if values.ndim == 1 else 0
         share = mean.var() / (outcome / unit).var() if np.ptp(outcome) else 0.0
         rows.append((name, low, high, outcome.mean(), share, int(direction)))
     table = pd.DataFrame(rows, columns=["input", "low", "high", "mean", "variance_share", "direction"])

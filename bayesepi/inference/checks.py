@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayesepi.core.draws import Draws, draws_to_check, label_column
 from bayesepi.core.hooks import SamplerHooks, hooks
@@ -80,7 +81,7 @@ def prior_dominance(replay: NumpyScope, draws: Draws, headlines: Sequence[str]) 
         return []
     values = draws[name].reshape(draws.size, -1)[:, :200]
     with np.errstate(all="ignore"):
-        h = np.nan_to_num(stats.zscore(special.ndtri(stats.rankdata(values, axis=0) / (draws.size + 1))))
+        h = np.nan_to_num(scipy.stats.zscore(special.ndtri(scipy.stats.rankdata(values, axis=0) / (draws.size + 1))))
     parts = {}
     for title, (z, shares) in scores.items():
         squares = (z.T @ h / draws.size) ** 2
@@ -126,7 +127,7 @@ def surprises(table: pd.DataFrame) -> list[str]:
         return []
     chance = table["tail_chance"].where(~table["usual"], 1)
     outside = table[chance < 0.05].sort_values("tail_chance", kind="stable")
-    if chance.min() > MISFIT / len(table) and stats.binom.sf(len(outside) - 1, len(table), 0.05) > MISFIT:
+    if chance.min() > MISFIT / len(table) and special.bdtrc(len(outside) - 1, len(table), 0.05) > MISFIT:
         return []
     return [_named(row.variable, row.row, row.number) for row in outside.itertuples()]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayesepi.inference.density import Density
 from bayesepi.messages import InputError
@@ -26,7 +26,9 @@ def _climb(density: Density, point: np.ndarray, scale: np.ndarray) -> Peak:
         return (-value, -slope * scale) if np.isfinite(value) else (1e300, slope)
 
     with np.errstate(all="ignore"):
-        found = optimize.minimize(downhill, np.zeros(len(point)), jac=True, method="L-BFGS-B", options={"maxfun": 400})
+        found = scipy.optimize.minimize(
+            downhill, np.zeros(len(point)), jac=True, method="L-BFGS-B", options={"maxfun": 400}
+        )
     top, steps = point + scale * found.x, 1e-4 * np.diag(scale)
     curvature = np.array([(density(top - step)[1] - density(top + step)[1]) * scale / 2e-4 for step in steps])
     sizes, axes = np.linalg.eigh(np.nan_to_num(curvature + curvature.T) / 2)

@@ -6,10 +6,12 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy
+from scipy import special
 
 from bayesepi.messages import InputError, phrase
 from bayesepi.priors.base import Continuous, Dims, pymc_numbers, real
+from bayesepi.priors.frozen import FrozenBeta
 
 
 def _three_points(low: Any, mode: Any, high: Any) -> tuple[float, float, float]:
@@ -34,7 +36,7 @@ class ScaledBeta(Continuous):
         if low == high:
             self._collapse(low)
         else:
-            self._set(_frozen=stats.beta(alpha, beta, low, high - low), support=(low, high))
+            self._set(_frozen=FrozenBeta(alpha, beta, low, high - low), support=(low, high))
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -141,7 +143,7 @@ def _weight_for_confidence(mode: float, bound: float, confidence: float, side: s
             most=gaps.max() + confidence,
         )
     # Where two Betas fit, the narrower is the one whose confidence grows with its weight.
-    return float(optimize.brentq(gap, grid[crossings[-1]], grid[crossings[-1] + 1], xtol=1e-12))
+    return float(scipy.optimize.brentq(gap, grid[crossings[-1]], grid[crossings[-1] + 1], xtol=1e-12))
 
 
 class Beta(ScaledBeta):
@@ -219,7 +221,7 @@ class Triangular(Continuous):
         if low == high:
             self._collapse(low)
         else:
-            frozen = stats.triang((mode - low) / (high - low), low, high - low)
+            frozen = scipy.stats.triang((mode - low) / (high - low), low, high - low)
             self._set(_frozen=frozen, support=(low, high))
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:

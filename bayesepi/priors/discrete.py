@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bayesepi.messages import InputError, shown
 from bayesepi.priors.base import Continuous, Dims, Seed, pymc_numbers, real, reals
@@ -97,7 +97,7 @@ class Poisson(_Counts):
     def __init__(self, mean: float) -> None:
         if (mean := real("mean", mean, below=LARGEST_MEAN)) < 0:
             raise InputError("mean must be 0 or more; got {value:g}", value=mean)
-        self._settle(stats.poisson(mean), mean=mean)
+        self._settle(scipy.stats.poisson(mean), mean=mean)
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -116,7 +116,7 @@ class Binomial(_Counts):
 
     def __init__(self, trials: int, chance: float) -> None:
         trials, chance = _count("trials", trials), _chance(chance)
-        self._settle(stats.binom(trials, chance), trials=trials, chance=chance)
+        self._settle(scipy.stats.binom(trials, chance), trials=trials, chance=chance)
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -155,7 +155,7 @@ class NegativeBinomial(_Counts):
             )
         count, each = successes_and_chance(given)
         real("mean", count * (1 - _chance(each)) / each, below=LARGEST_MEAN)
-        self._settle(stats.nbinom(count, each), **given)
+        self._settle(scipy.stats.nbinom(count, each), **given)
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -184,7 +184,7 @@ class Hypergeometric(_Counts):
         given = {key: _count(key, value) for key, value in given.items()}
         if max(given.values()) > given["population"]:
             raise InputError("sample and infected cannot exceed the population, {population}", population=population)
-        self._settle(stats.hypergeom(given["population"], given["infected"], given["sample"]), **given)
+        self._settle(scipy.stats.hypergeom(given["population"], given["infected"], given["sample"]), **given)
 
     def draw(self, size: int, seed: Seed = None) -> np.ndarray:
         if self._arguments["population"] < 10**9:  # NumPy's limit

@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayesepi.messages import InputError, caveat, phrase, unknown, warning
 from bayesepi.priors.base import Prior, real
@@ -76,7 +77,7 @@ def _closest(make: Maker, size: int, levels: np.ndarray, x: np.ndarray) -> Prior
     for start in (np.zeros(size), *(reach * axis for reach in (-2, 2, -5, 5) for axis in np.eye(size))):
         with np.errstate(all="ignore"):
             fits.append(
-                optimize.least_squares(
+                scipy.optimize.least_squares(
                     misses, start, bounds=(-30, 30), xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=100
                 )
             )

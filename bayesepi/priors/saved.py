@@ -9,7 +9,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy
+from scipy import special
 
 from bayesepi.messages import InputError, Message, listing, warning
 from bayesepi.priors.base import Constant, Dims, Prior, Seed, pymc_numbers
@@ -85,14 +86,14 @@ class Saved(Prior):
 
     @cached_property
     def _scores(self) -> np.ndarray:
-        return special.ndtri((stats.rankdata(self.values) - 0.5) / len(self.values))
+        return special.ndtri((scipy.stats.rankdata(self.values) - 0.5) / len(self.values))
 
     @cached_property
     def _numbers(self) -> np.ndarray:
         levels = np.linspace(0.005, 0.995, 199)
         target = np.quantile(super().unconstrained(self.values), levels)
         centre, scale = target.mean(), max(target.std(), 1e-12)
-        fitted = optimize.least_squares(
+        fitted = scipy.optimize.least_squares(
             lambda p: _curve(special.ndtri(levels), p, np) - (target - centre) / scale,
             [0, 1, 0, 1],
             bounds=([-np.inf, 1e-6, -3, 0.2], [np.inf, np.inf, 3, 3]),
@@ -145,7 +146,7 @@ def approximation_notes(priors: list[Saved]) -> list[Message]:
                 pairs += [(f(*saved), f(*made)) for f in (np.add, np.subtract, np.multiply)]
                 pairs += [(saved[k] ** 2 * saved[1 - k], made[k] ** 2 * made[1 - k]) for k in (0, 1)]
         # A quantity used twice has a difference of exactly 0, with nothing to compare.
-        gap = max(stats.ks_2samp(a, b, method="asymp").statistic for a, b in pairs if a.any())
+        gap = max(scipy.stats.ks_2samp(a, b, method="asymp").statistic for a, b in pairs if a.any())
         if gap > WORST_GAP:
             notes.append(
                 warning(

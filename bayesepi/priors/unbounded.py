@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import integrate, special, stats
+import scipy
+from scipy import special
 
 from bayesepi.messages import InputError
 from bayesepi.priors.base import Continuous, Dims, pymc_numbers, real
+from bayesepi.priors.frozen import Deferred, DeferredNormal
 
 
 class _Cut:
@@ -50,7 +52,7 @@ class _Cut:
     def _expect(self, function: Any, power: int = 1) -> float:
         if math.isinf(self.high - self.low) and not math.isfinite(self.whole.moment(power)):
             return math.inf if math.isinf(self.high) or power == 2 else -math.inf
-        return float(integrate.quad(lambda q: function(self.ppf(q)), 0, 1, full_output=True, epsabs=0)[0])
+        return float(scipy.integrate.quad(lambda q: function(self.ppf(q)), 0, 1, full_output=True, epsabs=0)[0])
 
     def mean(self) -> float:
         return self._expect(lambda x: x)
@@ -109,7 +111,7 @@ class Normal(Unbounded):
 
     def __init__(self, mean: float, sd: float, *, min: float | None = None, max: float | None = None) -> None:
         mean, sd = real("mean", mean), real("sd", sd, above=0)
-        self._cut(stats.norm(mean, sd), min, max, mean=mean, sd=sd)
+        self._cut(DeferredNormal(mean, sd), min, max, mean=mean, sd=sd)
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -155,7 +157,7 @@ class LogNormal(Unbounded):
             )
         middle, spread = (float(value) for value in median_and_sigma(given, np))
         self._set(_logs={"mu": math.log(middle), "sigma": real("sigma", spread, above=0, below=25)})
-        self._cut(stats.lognorm(spread, scale=middle), min, max, **given)
+        self._cut(Deferred("lognorm", spread, scale=middle), min, max, **given)
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -196,7 +198,7 @@ class Gamma(Unbounded):
                 "a gamma needs mean and sd, or shape and rate; got {given}", given=", ".join(given) or "dist"
             )
         shape, scale = shape_and_scale(given)
-        self._cut(stats.gamma(shape, scale=scale), min, max, **given)
+        self._cut(Deferred("gamma", shape, scale=scale), min, max, **given)
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -218,7 +220,7 @@ class Exponential(Unbounded):
 
     def __init__(self, rate: float, *, min: float | None = None, max: float | None = None) -> None:
         rate = real("rate", rate, above=0)
-        self._cut(stats.expon(scale=1 / rate), min, max, rate=rate)
+        self._cut(Deferred("expon", scale=1 / rate), min, max, rate=rate)
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -239,7 +241,7 @@ class HalfCauchy(Unbounded):
 
     def __init__(self, scale: float, *, min: float | None = None, max: float | None = None) -> None:
         scale = real("scale", scale, above=0)
-        self._cut(stats.halfcauchy(scale=scale), min, max, scale=scale)
+        self._cut(Deferred("halfcauchy", scale=scale), min, max, scale=scale)
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -260,7 +262,7 @@ class HalfNormal(Unbounded):
 
     def __init__(self, sd: float, *, min: float | None = None, max: float | None = None) -> None:
         sd = real("sd", sd, above=0)
-        self._cut(stats.halfnorm(scale=sd), min, max, sd=sd)
+        self._cut(Deferred("halfnorm", scale=sd), min, max, sd=sd)
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -281,7 +283,7 @@ class Weibull(Unbounded):
 
     def __init__(self, shape: float, scale: float, *, min: float | None = None, max: float | None = None) -> None:
         shape, scale = real("shape", shape, above=0), real("scale", scale, above=0)
-        self._cut(stats.weibull_min(shape, scale=scale), min, max, shape=shape, scale=scale)
+        self._cut(Deferred("weibull_min", shape, scale=scale), min, max, shape=shape, scale=scale)
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -304,7 +306,7 @@ class StudentT(Unbounded):
         self, df: float, centre: float = 0, scale: float = 1, *, min: float | None = None, max: float | None = None
     ) -> None:
         df, centre, scale = real("df", df, above=0), real("centre", centre), real("scale", scale, above=0)
-        self._cut(stats.t(df, centre, scale), min, max, df=df, centre=centre, scale=scale)
+        self._cut(Deferred("t", df, centre, scale=scale, lowest=-math.inf), min, max, df=df, centre=centre, scale=scale)
 
     def _family(self, name: str) -> tuple[Any, dict[str, Any]]:
         import pymc as pm
@@ -350,7 +352,7 @@ class LogUniform(Continuous):
         if low == high:
             self._collapse(low)
         else:
-            self._use(stats.loguniform(low, high))
+            self._use(scipy.stats.loguniform(low, high))
 
     def unconstrained(self, x: np.ndarray) -> np.ndarray:
         return special.logit(np.clip(self.cdf(x), 1e-12, 1 - 1e-12))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bayesepi.messages import InputError, Message, phrase
 from bayesepi.priors.dependent import Dependent
@@ -33,43 +33,46 @@ def _width(a: Arguments) -> Any:
 
 def _pert(a: Arguments) -> tuple[Any, ...]:
     place = (a["mode"] - a["min"]) / _width(a)
-    return stats.beta, 1 + a["shape"] * place, 1 + a["shape"] * (1 - place), a["min"], _width(a)
+    return scipy.stats.beta, 1 + a["shape"] * place, 1 + a["shape"] * (1 - place), a["min"], _width(a)
 
 
 _FAMILIES: dict[str, Callable[[Arguments], tuple[Any, ...]]] = {
-    "uniform": lambda a: (stats.uniform, a["min"], _width(a)),
-    "log-uniform": lambda a: (stats.loguniform, a["min"], np.maximum(a["max"], a["min"] * (1 + 1e-14))),
+    "uniform": lambda a: (scipy.stats.uniform, a["min"], _width(a)),
+    "log-uniform": lambda a: (scipy.stats.loguniform, a["min"], np.maximum(a["max"], a["min"] * (1 + 1e-14))),
     "pert": _pert,
-    "triangular": lambda a: (stats.triang, (a["mode"] - a["min"]) / _width(a), a["min"], _width(a)),
-    "beta": lambda a: (stats.beta, a["alpha"], a["beta"], a["min"], _width(a)),
-    "normal": lambda a: (stats.norm, a["mean"], a["sd"]),
-    "lognormal": lambda a: (stats.lognorm, median_and_sigma(a, np)[1], 0, median_and_sigma(a, np)[0]),
-    "gamma": lambda a: (stats.gamma, shape_and_scale(a)[0], 0, shape_and_scale(a)[1]),
-    "exponential": lambda a: (stats.expon, 0, 1 / a["rate"]),
-    "half-cauchy": lambda a: (stats.halfcauchy, 0, a["scale"]),
-    "half-normal": lambda a: (stats.halfnorm, 0, a["sd"]),
-    "weibull": lambda a: (stats.weibull_min, a["shape"], 0, a["scale"]),
-    "student-t": lambda a: (stats.t, a["df"], a["centre"], a["scale"]),
-    "poisson": lambda a: (stats.poisson, a["mean"]),
-    "binomial": lambda a: (stats.binom, np.int64(a["trials"]), a["chance"]),
-    "negative-binomial": lambda a: (stats.nbinom, *successes_and_chance(a)),
-    "hypergeometric": lambda a: (stats.hypergeom, *(np.int64(a[key]) for key in ("population", "infected", "sample"))),
+    "triangular": lambda a: (scipy.stats.triang, (a["mode"] - a["min"]) / _width(a), a["min"], _width(a)),
+    "beta": lambda a: (scipy.stats.beta, a["alpha"], a["beta"], a["min"], _width(a)),
+    "normal": lambda a: (scipy.stats.norm, a["mean"], a["sd"]),
+    "lognormal": lambda a: (scipy.stats.lognorm, median_and_sigma(a, np)[1], 0, median_and_sigma(a, np)[0]),
+    "gamma": lambda a: (scipy.stats.gamma, shape_and_scale(a)[0], 0, shape_and_scale(a)[1]),
+    "exponential": lambda a: (scipy.stats.expon, 0, 1 / a["rate"]),
+    "half-cauchy": lambda a: (scipy.stats.halfcauchy, 0, a["scale"]),
+    "half-normal": lambda a: (scipy.stats.halfnorm, 0, a["sd"]),
+    "weibull": lambda a: (scipy.stats.weibull_min, a["shape"], 0, a["scale"]),
+    "student-t": lambda a: (scipy.stats.t, a["df"], a["centre"], a["scale"]),
+    "poisson": lambda a: (scipy.stats.poisson, a["mean"]),
+    "binomial": lambda a: (scipy.stats.binom, np.int64(a["trials"]), a["chance"]),
+    "negative-binomial": lambda a: (scipy.stats.nbinom, *successes_and_chance(a)),
+    "hypergeometric": lambda a: (
+        scipy.stats.hypergeom,
+        *(np.int64(a[key]) for key in ("population", "infected", "sample")),
+    ),
 }
 
 
 def _beta_subjective(a: Arguments) -> tuple[Any, ...]:
     peak, centre = ((a[key] - a["min"]) / _width(a) for key in ("mode", "mean"))
     total = (2 * peak - 1) / (peak - centre)
-    return stats.beta, centre * total, (1 - centre) * total, a["min"], _width(a)
+    return scipy.stats.beta, centre * total, (1 - centre) * total, a["min"], _width(a)
 
 
 _DRAWN_ONLY: dict[str, Callable[[Arguments], tuple[Any, ...]]] = {
     "beta-subjective": _beta_subjective,
-    "whole-uniform": lambda a: (stats.randint, a["min"], a["max"] + 1),
-    "gumbel": lambda a: (stats.gumbel_r, a["centre"], a["scale"]),
-    "gumbel-minimum": lambda a: (stats.gumbel_l, a["centre"], a["scale"]),
-    "lomax": lambda a: (stats.lomax, a["shape"], 0, a["scale"]),
-    "inverse-gamma": lambda a: (stats.invgamma, a["shape"], 0, a["scale"]),
+    "whole-uniform": lambda a: (scipy.stats.randint, a["min"], a["max"] + 1),
+    "gumbel": lambda a: (scipy.stats.gumbel_r, a["centre"], a["scale"]),
+    "gumbel-minimum": lambda a: (scipy.stats.gumbel_l, a["centre"], a["scale"]),
+    "lomax": lambda a: (scipy.stats.lomax, a["shape"], 0, a["scale"]),
+    "inverse-gamma": lambda a: (scipy.stats.invgamma, a["shape"], 0, a["scale"]),
 }
 """For workbooks. A study's own priors cannot vary in these families."""
 
@@ -127,7 +130,7 @@ def quantiles(dist: str, a: Arguments, levels: np.ndarray) -> np.ndarray:
     family, *numbers = _FAMILIES[dist](a)
     if dist in RANGED:
         return np.clip(family.ppf(levels, *numbers), a["min"], a["max"])
-    if isinstance(family, stats.rv_discrete):
+    if isinstance(family, scipy.stats.rv_discrete):
         return count_quantiles(family, levels, *numbers)
     if not {"min", "max"} & set(a):
         return family.ppf(levels, *numbers)
@@ -153,7 +156,7 @@ def cut_quantiles(dist: str, a: Arguments, levels: np.ndarray, ends: tuple[Any, 
     if dist == "binomial" and not ends and np.all(a["trials"] == 1):
         return (levels > 1 - a["chance"]).astype(float)
     family, *numbers = (_FAMILIES.get(dist) or _DRAWN_ONLY[dist])(a)
-    if isinstance(family, stats.rv_discrete):
+    if isinstance(family, scipy.stats.rv_discrete):
         return _counts_within(family, numbers, levels, *ends) if ends else count_quantiles(family, levels, *numbers)
     found = _within(family, numbers, levels, *ends) if ends else family.ppf(levels, *numbers)
     return np.clip(found, a["min"], a["max"]) if "min" in a else found

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, sparse, special
+import scipy
+from scipy import special
 
 from bayesepi.data.table import positions
 from bayesepi.models.prevalence.averages import STANDARD, Averages
@@ -19,9 +20,9 @@ SCORES = np.linspace(-4.8, 4.8, 17)
 CHANCES = special.softmax(-(SCORES**2) / 2)
 
 
-def _sums(labels: np.ndarray) -> sparse.csr_array:
+def _sums(labels: np.ndarray) -> scipy.sparse.csr_array:
     """The matrix that sums columns by their labels."""
-    return sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
+    return scipy.sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
 
 
 def _with_mean(shares: np.ndarray, mean: float) -> np.ndarray:
@@ -29,7 +30,7 @@ def _with_mean(shares: np.ndarray, mean: float) -> np.ndarray:
     logits = special.logit(np.clip(shares, 1e-100, 1 - 1e-15))
     if not 1e-12 < mean < 1 - 1e-12:
         return shares
-    return special.expit(logits + optimize.brentq(lambda by: special.expit(logits + by).mean() - mean, -300, 300))
+    return special.expit(logits + scipy.optimize.brentq(lambda by: special.expit(logits + by).mean() - mean, -300, 300))
 
 
 class AllHerds:
@@ -110,7 +111,9 @@ class AllHerds:
         """
         draws, rows, rng, found = self.draws, self.sample.cells, self.draws.rng("herd weights"), []
         herd, scores, regions = self.part.cells(rows).group, SCORES[::2], _sums(self.region)
-        means = sparse.diags_array(self.sample.weights / np.bincount(herd, self.sample.weights)[herd]) @ _sums(herd)
+        means = scipy.sparse.diags_array(self.sample.weights / np.bincount(herd, self.sample.weights)[herd]) @ _sums(
+            herd
+        )
         for shares in self._at_scores(rows, scores):
             logits = special.logit(np.clip([own @ means for own in shares], 1e-300, 1 - 1e-16)) - special.logit(
                 threshold

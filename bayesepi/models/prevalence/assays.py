@@ -10,8 +10,8 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
+import scipy
 from pydantic import Field, StrictBool, model_validator
-from scipy import stats
 
 from bayesepi.core.by_group import Priors, differs_by_group, each_prior, is_computed, prior_of
 from bayesepi.core.counts import distinct, row_labels, trials, whole
@@ -110,7 +110,7 @@ class Assay(ReadingKeys):
         for prior, panel, flip in zip(self.priors, (self.known_infected, self.known_free), (False, True), strict=True):
             values = (prior_of(prior, group) if group else each_prior(prior)[0]).ppf(levels)
             if panel is not None:
-                logp = stats.binom.logpmf(panel.positive, panel.tested, 1 - values if flip else values)
+                logp = scipy.stats.binom.logpmf(panel.positive, panel.tested, 1 - values if flip else values)
                 weights = np.cumsum(np.exp(logp - logp.max()))
                 values = values[np.searchsorted(weights / weights[-1], levels)]
             stated.append(values[5::10])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from bayesepi.core.draws import Draws
 from bayesepi.core.likelihoods import Either
@@ -138,8 +138,8 @@ class Averages:
         """By draw and label, the mean prevalence of the cells that have it."""
         shares, rows = animals / np.bincount(labels, animals)[labels], np.arange(len(labels))
         if self.part.ages or self.part.terms or "prevalence" not in self.draws:
-            return self.mean(self.cells, sparse.csr_array((shares, (rows, labels))))
-        by_group = sparse.csr_array((shares, (self.part.cells(self.cells).group, labels)))
+            return self.mean(self.cells, scipy.sparse.csr_array((shares, (rows, labels))))
+        by_group = scipy.sparse.csr_array((shares, (self.part.cells(self.cells).group, labels)))
         return self.draws["prevalence"].reshape(self.draws.size, -1) @ by_group
 
     def add_ratios(self, terms: Terms, trend: str | None) -> None:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
+import scipy
 
 from bayesepi.data.cells import label, natural
 from bayesepi.data.table import Table
@@ -108,7 +108,7 @@ class Breakdown:
         )
         # Projecting the cells in turn gives one basis on every machine, which a singular value decomposition does not.
         basis = np.zeros((len(places), 0))
-        for column in np.eye(len(places)) - linalg.pinv(known, rtol=1e-9) @ known:
+        for column in np.eye(len(places)) - scipy.linalg.pinv(known, rtol=1e-9) @ known:
             if (size := np.linalg.norm(rest := column - basis @ (basis.T @ column))) > 1e-5:
                 basis = np.column_stack([basis, rest / size])
         return basis

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayesepi.files.provenance import record
 from bayesepi.messages import assume, caveat, choice
@@ -24,7 +24,7 @@ def _limit(values: np.ndarray, forced: np.ndarray, *, unread: bool) -> float | N
     distinct, counts = np.unique(values[~forced], return_counts=True)
     if len(distinct) < 3:
         return None
-    piled = stats.poisson.sf(counts[0] - 1, counts[1 : 1 + NEIGHBOURS].mean()) < PILE_CHANCE
+    piled = scipy.stats.poisson.sf(counts[0] - 1, counts[1 : 1 + NEIGHBOURS].mean()) < PILE_CHANCE
     if not (piled or unread or forced.any()):
         return None
     gaps = np.diff(distinct[int(piled) :][: 2 * NEIGHBOURS])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayesepi.messages import listing, percent
 from bayesepi.models.prevalence.continuous import UNKNOWNS, Measured, sampled_prevalence
@@ -124,10 +124,12 @@ def _classes(result: Result, design: Measured) -> Picture:
         mean, delta, low, high = (few[name][:, None] for name in UNKNOWNS)
         sides = {t("free"): (1 - share, mean, low), t("infected"): (share, mean + design.sign * delta, high)}
         for k, (name, (weight, centre, sd)) in enumerate(sides.items()):
-            canvas.key(name, left.plot(x, (weight * stats.norm.pdf(x, centre, sd)).mean(axis=0), color=colour(k))[0])
+            canvas.key(
+                name, left.plot(x, (weight * scipy.stats.norm.pdf(x, centre, sd)).mean(axis=0), color=colour(k))[0]
+            )
         left.set(yticks=[], xlabel=f"log({design.test})" if design.classes.scale == "log" else design.test)
         false = np.linspace(0, 1, 201) ** 2
-        found = stats.norm.cdf((delta + low * stats.norm.ppf(false)) / high)
+        found = scipy.stats.norm.cdf((delta + low * scipy.stats.norm.ppf(false)) / high)
         levels = pd.DataFrame(np.quantile(found, [0.025, 0.5, 0.975], axis=0).T, columns=["q025", "q50", "q975"])
         plots.band(right, false, levels, BLUE)
         right.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=0.8)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+import scipy
+from scipy import special
 
 FEWEST_HERDS = 100
 """With fewer, the other unknowns range too widely for a curve that is fitted at one point."""
@@ -68,7 +69,7 @@ class HerdCounts:
         The `point` is the effects, Se, Sp, the centre and the log spread. The quadrature is about `mean` and `sd`.
         """
         effect, (se, sp, centre, log_spread) = point[:-4], point[-4:]
-        sums = sparse.csr_array((np.ones(len(self.herd)), (self.herd, np.arange(len(self.herd)))))
+        sums = scipy.sparse.csr_array((np.ones(len(self.herd)), (self.herd, np.arange(len(self.herd)))))
         logits, positive = mean[:, None] + sd[:, None] * _NODES, self.positive[:, None]
         p, negative = (
             special.expit(logits[self.herd] + (effect @ self.columns)[:, None]),

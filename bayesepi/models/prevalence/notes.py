@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayesepi.core.by_group import Priors, each_prior, prior_of
 from bayesepi.core.draws import Draws
@@ -82,8 +83,8 @@ def strain_notes(apparent: pd.DataFrame, test: Assay) -> list[Message]:
     tested, positive = (apparent[name].to_numpy()[:, None] for name in ("tested", "positive"))
     # With many groups some fall short by chance.
     level = STRAINED / len(apparent)
-    low = (apparent["rogan_gladen"] < 0) & (stats.binom.cdf(positive, tested, 1 - sp).mean(axis=1) < level)
-    high = (apparent["rogan_gladen"] > 1) & (stats.binom.sf(positive - 1, tested, se).mean(axis=1) < level)
+    low = (apparent["rogan_gladen"] < 0) & (scipy.stats.binom.cdf(positive, tested, 1 - sp).mean(axis=1) < level)
+    high = (apparent["rogan_gladen"] > 1) & (scipy.stats.binom.sf(positive - 1, tested, se).mean(axis=1) < level)
 
     def named(rows: pd.DataFrame) -> str:
         return listing(f"{row.group} {row.positive}/{row.tested}".strip() for row in rows.itertuples())
@@ -91,7 +92,7 @@ def strain_notes(apparent: pd.DataFrame, test: Assay) -> list[Message]:
     notes = []
     total, found = tested.sum(), positive.sum()
     false = ((1 - sp) * tested).sum(axis=0) / total
-    if found and not low.any() and stats.binom.sf(found - 1, total, false).mean() > 0.05:
+    if found and not low.any() and scipy.stats.binom.sf(found - 1, total, false).mean() > 0.05:
         notes.append(
             caveat(
                 "False positives alone could give {positive} of {tested}, so infection may be absent. The estimate "
@@ -162,7 +163,7 @@ def prior_weight_notes(draws: Draws, prevalence: np.ndarray, test: Assay) -> lis
     centred = (prevalence - prevalence.mean(axis=0)).reshape(draws.size, -1)[:, :200]
 
     def explained(k: int, values: np.ndarray) -> float:
-        scores = [stats.rankdata(own[:, min(k, own.shape[1] - 1)]) / draws.size - 0.5 for own in columns]
+        scores = [scipy.stats.rankdata(own[:, min(k, own.shape[1] - 1)]) / draws.size - 0.5 for own in columns]
         terms = np.column_stack([scores[0] ** a * scores[-1] ** b for a in range(4) for b in range(4 - a)])
         fitted = terms @ np.linalg.lstsq(terms, values)[0]
         return float(np.max(fitted.var(axis=0) / np.maximum(values.var(axis=0), 1e-300)))
@@ -188,7 +189,7 @@ def identification_notes(design: SeveralTests, tests: dict[str, Assay]) -> list[
     counts = counts.groupby([rows[name].to_numpy()[complete] for name in rows] or np.zeros(len(counts))).sum()
     counts = counts.loc[counts.sum(axis=1) > 0, counts.sum() > 0]
     # Populations add information only if their prevalences differ.
-    differ = min(counts.shape) > 1 and stats.chi2_contingency(counts).pvalue < 0.01
+    differ = min(counts.shape) > 1 and scipy.stats.chi2_contingency(counts).pvalue < 0.01
     populations = len(counts) if differ else 1
     most = int(design.had.sum(axis=1).max())
     # Mixtures of two classes leave at most this much to learn about the tests, however many populations.
@@ -217,7 +218,7 @@ def piled_notes(overall: np.ndarray, by_group: np.ndarray, prior: Prior) -> list
     Where the prior is N(0, 1), it pulls a figure by the group's mean there times its covariance with the figure.
     """
     scores = special.ndtri(np.clip(prior.cdf(by_group), 1e-12, 1 - 1e-12))
-    pull = abs(stats.zscore(overall) @ scores @ scores.mean(axis=0)) / len(overall)
+    pull = abs(scipy.stats.zscore(overall) @ scores @ scores.mean(axis=0)) / len(overall)
     if pull < MOST_PULL:
         return []
     told = warning(
