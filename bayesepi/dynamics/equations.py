@@ -82,7 +82,9 @@ class Dynamics:
         self.timed = "t" in read
         self.read = [name for name in system.compartments if name in read]
         read += [name for event in self.events for name in (event.times, *self._lifted(event.size).names)]
-        self.constants = [name for name in dict.fromkeys(read) if name in self.known and not self._moves(name)]
+        constants = [name for name in dict.fromkeys(read) if name in self.known and not self._moves(name)]
+        self.constants = sorted(constants, key=self.frame.lists.__contains__)
+        self._lists = len(self.frame.lists.keys() & constants)
         self.landmarks, self._short_steps = precautions(shapes, system.compartments)
 
     def declaring(self, **roles: Sequence[str]) -> Dynamics:
@@ -207,7 +209,8 @@ class Dynamics:
     def inputs(self, env: Mapping[str, Any], xp: Any = np) -> list[Any]:
         """What the kernel takes: constants, switch times, then initial values."""
         times = [evaluate(tree, env, operations(xp, env)) for tree in self.switches]
-        return [*(env[name] for name in self.constants), *times, *(env[name] for name in self.system.compartments)]
+        constants = [*([self.kernel().bounds] if self._lists else []), *(env[name] for name in self.constants)]
+        return [*constants, *times, *(env[name] for name in self.system.compartments)]
 
     def matrix(self, env: Mapping[str, Any], size: int = 1) -> np.ndarray:
         """The kernel's inputs, one run a row."""
@@ -221,20 +224,22 @@ class Dynamics:
     def _form(self) -> dict[str, Any]:
         frame, flows = self.frame, self.system.flows
         widths = [frame.lists.get(name) or frame.width(self.kinds.get(name, SINGLE)) for name in self.constants]
+        bounds = {"_bounds": self._lists + 1} if self._lists else {}
         events = [
             (e.times, tuple((e.name, source, e.target, self._lifted(amount)) for source, amount in e.amounts))
             for e in self.events
         ]
         return {
             "compartments": self.system.compartments,
-            "constants": tuple(self.constants),
-            "widths": (*widths, *(frame.width(self.kind(tree)) for tree in self.switches)),
+            "constants": (*bounds, *self.constants),
+            "widths": (*bounds.values(), *widths, *(frame.width(self.kind(tree)) for tree in self.switches)),
             "flows": tuple((name, f.source, f.target, self._lifted(self.rates[name])) for name, f in flows.items()),
             "landmarks": self.landmarks,
             "cells": frame.cells,
             "moves": tuple(("", None, name, self._lifted(tree)) for name, tree in self.moves.items()),
             "events": tuple(events),
             "held": self.switches.index(name_of(INTRODUCTION)) if self.held else None,
+            "lists": self._lists,
         }
 
     @property

@@ -54,7 +54,8 @@ class SolveOp(Op):
         self.kernel, self.wanted = kernel, tuple(wanted)
         width = kernel.first_state + kernel.count
         self.places = (*self.wanted, *(others or sorted(set(range(width)) - set(self.wanted))))
-        self.key = hashlib.sha256(f"{kernel.key} {len(wanted)} {self.places} {_SOURCE}".encode()).hexdigest()[:32]
+        identity = f"{kernel.key} {kernel.widths} {len(wanted)} {self.places} {_SOURCE}"
+        self.key = hashlib.sha256(identity.encode()).hexdigest()[:32]
 
     def _context(self) -> np.ndarray:
         """Published under this Op's name, which is all that cached machine code holds of it."""

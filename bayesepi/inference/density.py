@@ -22,7 +22,7 @@ from bayesepi.libraries import native
 from bayesepi.libraries.imports import quiet_import
 from bayesepi.libraries.lowering import lowered
 from bayesepi.libraries.programs.program import SIGNATURE, Program, Slots, UnsupportedError, machine
-from bayesepi.libraries.programs.tracing import performed, traced
+from bayesepi.libraries.programs.tracing import traced, walked
 
 pm = quiet_import("pymc")
 
@@ -77,17 +77,8 @@ _STABILISING = ["canonicalize", "stabilize"]
 
 def _evaluate(inputs: Sequence[Any], outputs: Sequence[Any], *values: Any) -> list[np.ndarray]:
     """Run a small graph in Python, which for one call is far quicker than compiling it."""
-    known = dict(zip(inputs, values, strict=True))
-
-    def value(variable: Any) -> Any:
-        if variable in known:
-            return known[variable]
-        return variable.data if isinstance(variable, Constant) else variable.get_value(borrow=True)
-
-    with np.errstate(all="ignore"):
-        for node in toposort(outputs, blockers=inputs):
-            known.update(zip(node.outputs, performed(node, list(map(value, node.inputs))), strict=True))
-    return [np.array(value(variable), dtype=variable.dtype, order="C") for variable in outputs]
+    found = zip(outputs, walked(inputs, outputs, values), strict=True)
+    return [np.array(value, dtype=variable.dtype, order="C") for variable, value in found]
 
 
 def _fixed_inputs(logp: Any, free: Sequence[Any]) -> list[Any]:
@@ -189,7 +180,7 @@ class Density:
         try:
             with self._linking():
                 _, *graph = native.remembered(f"{key} {_STABILISING}", derived)
-                self.logp = machine()
+            self.logp = machine()
             self._trace(*graph)
         except (UnsupportedError, NotImplementedError):
             self.compile()

@@ -51,6 +51,7 @@ def sample(model: Model, parts: Sequence[Part], size: int, seed: int, near: Draw
     count = max(50, min(CANDIDATES, 200_000 // width))
     near = near.thinned(count) if near else None
     tried = model.replay(near.size if near else count, child_seed(seed, "starts"), near).draws
+    imports.quiet_import("nutpie")  # now, while another process may be compiling what comes next
     with imports.building_graphs():
         scope = PyMCScope(parts)
         blocks = [prior.unconstrained(tried[name]) for name, prior in scope.unknowns.items()]

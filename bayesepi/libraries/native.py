@@ -25,6 +25,7 @@ from numba.core import bytecode, ccallback, cgutils, compiler, registry, seriali
 from numba.extending import intrinsic
 
 from bayesepi.files import WriteError, cache_folder, replacing
+from bayesepi.libraries.numba_parts import inner as inner
 
 LONGEST_WAIT = 90
 
@@ -47,9 +48,6 @@ def _reinterpreted(kind: Any) -> Any:
 
 floats, integers = _reinterpreted(numba.float64), _reinterpreted(numba.int64)
 """An address as numbers to index, with no bounds."""
-
-inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", fastmath={"contract"})
-"""For a function that only compiled code calls."""
 
 
 @intrinsic
@@ -134,7 +132,8 @@ def _name_apart() -> None:
 def _digest(source: str, name: str) -> str:
     processor = registry.cpu_target.target_context.codegen().magic_tuple()
     identity = f"{name} {numba.__version__} {sys.version_info[:2]} {processor} {source}"
-    return hashlib.sha256((identity + Path(__file__).read_text("utf-8")).encode()).hexdigest()[:24]
+    own = [Path(__file__).with_name(name).read_text("utf-8") for name in ("native.py", "numba_parts.py")]
+    return hashlib.sha256(f"{identity}{own}".encode()).hexdigest()[:24]
 
 
 def is_compiled(source: str, name: str) -> bool:

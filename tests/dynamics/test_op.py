@@ -64,3 +64,24 @@ def test_other_data_and_other_numbers_need_no_compilation():
     other = {"beta": be.Normal(1.5, 2, min=0), "gamma": be.Normal(0.5, 1, min=0)}
     be.fit(school({"rows": {"day": range(1, 11), "in_bed": SICK[:10]}}, parameters=other, initial={"S": 800, "I": 2}))
     assert set(native._compiled) == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{}, {"process": "stochastic", "particles": 4, "initial": {"S": 300, "I": 5}}])
+def test_a_longer_timetable_needs_no_compilation(keys):
+    from numba.core import event
+
+    def fit(days):
+        rows = {"day": range(1, days + 1), "in_bed": SICK[:days], "warmth": np.linspace(1, 1.2, days)}
+        parameters = {
+            "warmth": {"column": "warmth", "change": "interpolated"},
+            "contact": {"walk": {"first": be.LogNormal(2, 0.1 + days / 100), "every": 3}},
+            "beta": "contact * warmth * (1 - 0.2 * after(5))",
+            "gamma": 0.5,
+        }
+        be.fit(school({"rows": rows}, parameters=parameters, **keys), draws=100, tune=20, chains=2)
+
+    fit(6)
+    with event.install_recorder("numba:compile") as compiled:
+        fit(10)
+    assert not compiled.buffer

@@ -60,11 +60,14 @@ def test_each_library_with_one_has_a_cap():
 
 
 def test_numba():
-    from numba.core import bytecode, ccallback, compiler
+    from numba.core import bytecode, ccallback, codegen, compiler
 
     assert next(bytecode.FunctionIdentity._unique_ids) >= 0
     assert "_cache" in ccallback.CFunc.compile.__wrapped__.__code__.co_names
     assert callable(compiler.CompileResult._rebuild) and callable(compiler.CompileResult._reduce)
+    assert {"_optimize_functions", "_optimize_final_module", "_finalize_final_module"} <= set(
+        dir(codegen.JITCodeLibrary)
+    )
 
 
 def test_pytensor():

@@ -120,13 +120,14 @@ def changed(value):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", "fmd_argentina fmd_argentina_serology risk_factors four_herds egg_counts farm_spread vaccine_trial".split()
-)
+@pytest.mark.parametrize("name", sorted(path.stem for path in MODELS.glob("*.toml")))
 def test_a_fit_of_other_data_and_priors_compiles_nothing(name):
-    model = be.read_study(MODELS / f"{name}.toml").replace(draws=100, tune=20, chains=2, seed=1, sampler="nuts")
+    model = be.read_study(MODELS / f"{name}.toml")
+    short = {"draws": 100, "tune": 20, "chains": 2, "seed": 1, "sampler": "nuts"}
+    model = model.replace(**{key: value for key, value in short.items() if hasattr(model, key)})
     be.fit(model)
-    fewer = {"data": model.data.changed(model.data.frame[:-1])} if "data" in model.tables else {}
+    cut = "data" in model.tables and model.kind != "movements"  # whose year needs all its months
+    fewer = {"data": model.data.changed(model.data.frame[:-1])} if cut else {}
     other = model.replace(**(changed(model.settings()) | fewer))
     with event.install_recorder("numba:compile") as compiled:
         be.fit(other)

@@ -23,7 +23,8 @@ MOST_ALONE = 12
 
 
 def _switches(dynamics: Dynamics) -> int:
-    return sum(dynamics.kernel().widths[len(dynamics.constants) :])
+    places = dynamics.kernel().switches
+    return places.stop - places.start
 
 
 class _Search:

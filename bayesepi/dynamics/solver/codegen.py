@@ -19,6 +19,7 @@ from bayesepi.dynamics.solver.structure import Flows, Structure
 from bayesepi.dynamics.solver.symbols import OPERATIONS, assigned, code, logistic
 from bayesepi.expressions.tree import Node, evaluate, name_of
 from bayesepi.libraries.native import floats, scratch
+from bayesepi.libraries.numba_parts import strict
 from bayesepi.messages import InputError
 
 
@@ -29,13 +30,20 @@ def _under(head: str, body: Iterable[str]) -> list[str]:
 class _Writer:
     def __init__(self, structure: Structure) -> None:
         self.structure, self.cells, count = structure, structure.cells, len(structure.compartments)
-        self.firsts = dict(zip(structure.constants, itertools.accumulate([0, *structure.widths]), strict=False))
-        self.widths = dict(zip(structure.constants, structure.widths, strict=False))
+        fixed, last = len(structure.constants) - structure.lists, len(structure.constants)
+        firsts = list(map(str, itertools.accumulate([0, *structure.widths])))
+        if structure.lists:
+            after = itertools.accumulate([0, *structure.widths[last:]])
+            firsts[fixed:] = [
+                *(f"at{k}" for k in range(structure.lists)),
+                *(f"at{structure.lists} + {k}" for k in after),
+            ]
+        self.firsts, self.ends = (dict(zip(structure.constants, own, strict=False)) for own in (firsts, firsts[1:]))
         self.state = {name: self._at(k, count) for k, name in enumerate(structure.compartments)}
         self.state |= {
             n: self._at(structure.count + k, len(structure.tracked)) for k, n in enumerate(structure.tracked)
         }
-        inputs = [self._at(int(places[0]), len(places) > 1) for places in structure.places[: len(structure.widths)]]
+        inputs = [self._at(first, width > 1) for first, width in zip(firsts, structure.widths, strict=False)]
         self.switches = inputs[len(structure.constants) :]
         self.env: dict[str, Any] = {"t": sympy.Symbol("t")}
         self.weights: dict[Any, str] = {}
@@ -49,7 +57,7 @@ class _Writer:
         self.curves: list[Node] = []
         self.gathers: dict[Node, Any] = {}
 
-    def _at(self, first: int, stride: int) -> str:
+    def _at(self, first: int | str, stride: int) -> str:
         return f"{first} + {int(stride)} * s" if self.cells > 1 and stride else str(first)
 
     def _declare(self, name: str, value: str, weight: str) -> None:
@@ -137,15 +145,15 @@ class _Writer:
         return forward, back + self._pulled([argument], [f"abar[{own}]"])
 
     def _segment(self, times: str, spare: int = 0) -> str:
-        # Without the sum, numba would compile `segment` afresh for each literal.
-        return f"segment(p, {self.firsts[times]} + 0 * task, {self.widths[times] - spare} + 0 * task, clock)"
+        first = self.firsts[times]
+        return f"segment(p, {first}, {self.ends[times]} - {first} - {spare}, clock)"
 
     def _curve(self, k: int, node: Node) -> tuple[list[str], list[str]]:
         knots, values, _, sloped = (part.args[0] for part in node.args)
         share = "(t - p[m]) / (p[m + 1] - p[m]) * (p[m] <= clock)" if sloped else "0.0"
         forward = [
             f"m = {self._segment(knots, 1)}",
-            f"v{k}, f{k} = m + {self.firsts[values] - self.firsts[knots]}, {share}",
+            f"v{k}, f{k} = m + {self.firsts[values]} - {self.firsts[knots]}, {share}",
         ]
         forward.append(f"u{k}, ubar{k} = p[v{k}] + f{k} * (p[v{k} + 1] - p[v{k}]), 0.0")
         return forward, [f"pbar[v{k}] += (1 - f{k}) * ubar{k}", f"pbar[v{k} + 1] += f{k} * ubar{k}"]
@@ -162,8 +170,7 @@ class _Writer:
         lines = ["wall, cause = math.inf, -1", *self._each(each)]
         for times in dict.fromkeys([*(c.args[0].args[0] for c in self.curves), *(e[0] for e in self.structure.events)]):
             lines += [f"m = {self._segment(times)}", "m += p[m] <= clock"]
-            end = self.firsts[times] + self.widths[times]
-            lines += _under(f"if m < {end} and p[m] < wall:", ["wall, cause = p[m], -1"])
+            lines += _under(f"if m < {self.ends[times]} and p[m] < wall:", ["wall, cause = p[m], -1"])
         return [*lines, "out[0] = wall", "return cause"]
 
     def source(self) -> str:
@@ -176,6 +183,7 @@ class _Writer:
         parts = [self._curve(*item) for item in enumerate(self.curves)]
         parts += [self._gather(*item) for item in enumerate(self.gathers)]
         lines = ["y, p, out, bar, pbar = floats(y_), floats(p_), floats(out_), floats(bar_), floats(pbar_)"]
+        lines += [f"at{k} = int(p[{k}])" for k in range(structure.lists + 1) if structure.lists]
         lines += [
             f"{name} = scratch({len(self.gathers) * self.cells})" for name in ("a", "g", "abar", "gbar") if self.gathers
         ]
@@ -195,4 +203,4 @@ def compiled_globals(structure: Structure) -> dict[str, Any]:
     names = {**primitives.CALLED, "floats": floats, "scratch": scratch, "segment": primitives.segment, "math": math}
     names["__name__"] = primitives.__name__
     exec(compile(_Writer(structure).source(), "<equations>", "exec"), names)  # no user's text is in it
-    return {"generated": primitives.inline(names["generated"])}
+    return {"generated": strict(names["generated"])}

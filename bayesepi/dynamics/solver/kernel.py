@@ -8,7 +8,7 @@ import itertools
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,9 @@ class Kernel(Structure):
             text,
             ("codegen.py", "symbols.py", "structure.py", "primitives.py", "layout.py", "../../expressions/tree.py"),
         )
-        return hashlib.sha256(f"{self!r}{list(sources)}".encode()).hexdigest()[:32]
+        count = len(self.constants)
+        compiled = replace(self, widths=self.widths[: count - self.lists] + self.widths[count:])
+        return hashlib.sha256(f"{compiled!r}{list(sources)}".encode()).hexdigest()[:32]
 
     @property
     def equations(self) -> Any:

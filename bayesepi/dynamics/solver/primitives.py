@@ -5,49 +5,48 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
-inline = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
+from bayesepi.libraries.numba_parts import strict
 
 
-@inline
+@strict
 def _power(a: float, b: float) -> float:
     # A compartment that rounding took just below 0 is empty, not a failure.
     return 0.0**b if -1e-6 < a <= 0 else a**b
 
 
-@inline
+@strict
 def _by_base(a: float, b: float) -> float:
     return (1.0 if b == 1 else 0.0) if -1e-6 < a <= 0 else b * a ** (b - 1)
 
 
-@inline
+@strict
 def _by_exponent(a: float, b: float) -> float:
     return 0.0 if -1e-6 < a <= 0 else a**b * math.log(a)
 
 
-@inline
+@strict
 def _powm1(small: float, base: float, n: float) -> float:
     return math.expm1(n * math.log1p(small)) if small > -0.5 else _power(base, n) - 1
 
 
-@inline
+@strict
 def _lower(a: float, b: float) -> float:
     return 1.0 if a <= b else 0.0
 
 
-@inline
+@strict
 def _choose(test: float, a: float, b: float) -> float:
     return a if test != 0 else b
 
 
-@inline
+@strict
 def _falling(u: float) -> float:
     return 1 / (1 + math.exp(u))
 
 
-@inline
+@strict
 def segment(p: Any, first: int, count: int, clock: float) -> int:
     """Among rising times, the place of the last that is not after `clock`; or of the first."""
     low, high = first, first + count

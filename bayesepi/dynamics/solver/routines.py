@@ -8,6 +8,7 @@ import functools
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -56,19 +57,24 @@ def routine(name: str) -> Any:
 
 
 def compile_all(*, quickest_first: bool = False) -> None:
-    """Leave every routine in the cache. Two processes that start from opposite ends share the work."""
-    for name in reversed(_ROUTINES) if quickest_first else _ROUTINES:
-        routine(name)
+    """Leave all that a fit needs in the cache. Two processes that start from opposite ends share the work."""
+    from bayesepi.libraries.programs.program import machine
+
+    jobs: list[Callable[[], Any]] = [functools.partial(routine, name) for name in _ROUTINES]
+    jobs.insert(1, machine)
+    for make in reversed(jobs) if quickest_first else jobs:
+        make()
 
 
 def start_compiling() -> None:
     """In another process, which ends with this one."""
     # -P keeps the user's working folder, and any file in it, off the path.
-    command = [sys.executable, "-P", "-c", f"from {__name__} import compile_all; compile_all()"]
+    command = [sys.executable, "-P", "-c", f"import gc; gc.disable(); import {__name__} as own; own.compile_all()"]
+    alone = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # idle threads would spin on the other core
     with contextlib.suppress(OSError):  # then this process compiles them, later
         if not _helpers and (os.cpu_count() or 1) > 1:
             probe(cache_folder())
-            _helpers.append(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+            _helpers.append(subprocess.Popen(command, env=alone, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
             atexit.register(_helpers[0].wait)
             atexit.register(_helpers[0].kill)
 

@@ -56,6 +56,14 @@ class Structure:
     """The constant that holds each one's times, and its amounts."""
     held: int | None
     """The switch before which nothing flows."""
+    lists: int = 0
+    """How many of the constants, the last, are timetables. The first then holds `bounds`, so that the equations serve
+    for timetables of any length."""
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """Where each timetable begins among the inputs, and where the last ends."""
+        return np.cumsum([0, *self.widths])[len(self.constants) - self.lists : len(self.constants) + 1]
 
     @property
     def count(self) -> int:

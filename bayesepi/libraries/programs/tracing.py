@@ -265,14 +265,21 @@ def _outputs(p: Program, node: Any, values: list[Any]) -> list[Any]:
     raise UnsupportedError(str(op))
 
 
-def traced(p: Program, inputs: Sequence[Any], outputs: Sequence[Any], values: Sequence[Any]) -> list[Any]:
-    """A graph's outputs, given each input as an array or as `Slots`. An Op of ours may have a method `traced`."""
+def walked(inputs: Sequence[Any], outputs: Sequence[Any], values: Sequence[Any], step: Any = performed) -> list[Any]:
+    """A graph's outputs, where `step` gives each node's from its inputs' values."""
     known = dict(zip(inputs, values, strict=True))
 
     def value(variable: Any) -> Any:
-        return variable.data if isinstance(variable, Constant) else known[variable]
+        if variable in known:
+            return known[variable]
+        return variable.data if isinstance(variable, Constant) else variable.get_value(borrow=True)
 
     with np.errstate(all="ignore"):
         for node in toposort(outputs, blockers=inputs):
-            known.update(zip(node.outputs, _outputs(p, node, list(map(value, node.inputs))), strict=True))
+            known.update(zip(node.outputs, step(node, list(map(value, node.inputs))), strict=True))
     return list(map(value, outputs))
+
+
+def traced(p: Program, inputs: Sequence[Any], outputs: Sequence[Any], values: Sequence[Any]) -> list[Any]:
+    """A graph's outputs, given each input as an array or as `Slots`. An Op of ours may have a method `traced`."""
+    return walked(inputs, outputs, values, functools.partial(_outputs, p))
