@@ -6,13 +6,14 @@ import datetime as dt
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from bayesepi.data.sheet import Uncomputed
-from bayesepi.data.vocabulary import ERROR, MINUS, MISSING, NEGATIVE, POSITIVE, fold, words
+from bayesepi.data.vocabulary import DITTO, ERROR, MINUS, MISSING, NEGATIVE, POSITIVE, fold, words
 from bayesepi.messages import (
     Message,
     Question,
@@ -22,6 +23,7 @@ from bayesepi.messages import (
     note,
     phrase,
     shown,
+    warning,
 )
 
 MOST_COUNT = 10**12
@@ -31,6 +33,8 @@ _STYLES = {
     ",": re.compile(r"[+-]?([1-9]\d{0,2}([. ']\d{3})+|\d+|(?=,\d))(,\d*)?(e[+-]?\d{1,3})?", re.ASCII),
 }
 _DIGITS_ONLY = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+1\d")
+"""How a spreadsheet shows a number of twelve digits or more, and saves it in a CSV file."""
 
 
 class CellError(Exception):
@@ -96,9 +100,18 @@ def _mark(
         return next(iter(own), "."), []
     example = options[unsure[0]]
     thousands = max(example, key=lambda mark: abs(example[mark]))
-    bare = any(str(cell).strip().isdigit() for cell in cells)
+    bare = sum(str(cell).strip().isdigit() for cell in cells)
     if len(elsewhere) == 1:
         mark = next(iter(elsewhere))
+        # Positions that were pasted beside herd sizes keep their own mark.
+        if mark != thousands and bare > len(unsure):
+            told = warning(
+                "{cell} was read as {value}, among whole numbers. If it is {other}, remove the thousands marks.",
+                cell=cells[unsure[0]],
+                value=f"{example[mark]:g}",
+                other=f"{example[thousands]:g}",
+            )
+            return mark, [told]
     elif count and (bare or any(options[k][thousands] % 1000 for k in unsure)):
         mark = thousands
     else:
@@ -197,7 +210,21 @@ def label(cell: Any) -> str:
         return str(int(cell))
     if isinstance(cell, dt.datetime):
         return cell.date().isoformat()
-    return "" if cell is None else " ".join(re.sub("[\x00-\x1f\x7f\u200b]", " ", str(cell)).split())
+    text = "" if cell is None else unicodedata.normalize("NFC", str(cell))
+    return " ".join(re.sub("[\x00-\x1f\x7f\u200b]", " ", text).split())
+
+
+def rounded_names(names: Sequence[str], header: str) -> list[Message]:
+    """A warning if long numbers that were names have lost their last digits."""
+    for name in filter(_ROUNDED.fullmatch, names) if "E+1" in "".join(names) else ():
+        told = warning(
+            "In {column}, a spreadsheet has cut long numbers short, as in {name}, so different names may have become "
+            "one. Format that column as text, and enter it again.",
+            column=header,
+            name=name,
+        )
+        return [told]
+    return []
 
 
 def to_labels(
@@ -215,9 +242,12 @@ def to_labels(
     spelling: dict[str, str] = {}
     for name in sorted(set(names)):
         spelling.setdefault(fold(name), name)
+    for mark in sorted(DITTO & spelling.keys()):
+        k = names.index(spelling[mark])
+        raise CellError(k, "{cell} stands for the name above it; write that name in each row", cell=shown(names[k]))
     merged = sorted({f"{name} = {spelling[fold(name)]}" for name in names if name != spelling[fold(name)]})
     notes = [note("Taken as one name: {names}.", names=listing(merged))] if merged else []
-    return [spelling[fold(name)] or None for name in names], notes
+    return [spelling[fold(name)] or None for name in names], notes + rounded_names(names, header)
 
 
 def natural(name: str) -> list[Any]:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesepi.data.cells import CellError, code_question, label, plain, readings, result_of
 from bayesepi.data.vocabulary import MINUS, MISSING, NOT_DETECTED, NOTHING, POSITIVE
@@ -141,6 +142,26 @@ def placeholders(
             )
             notes.append(_assume(told, header, cells[k], _bare(value), "missing"))
     return notes
+
+
+def refuse_filler(cells: Sequence[Any], values: Any, rows: np.ndarray, header: str) -> None:
+    """Ask about a day such as 0, 999 or 1900-01-01 that most rows have, where none is empty."""
+    k = int(np.argmax(rows))
+    if rows[k] < max(3, rows.sum() / 2) or isinstance(cells[k], Stated | Named) or pd.isna(values).any():
+        return
+    if (
+        values[k] <= "1970-01-01"
+        if (dated := isinstance(values[k], str))
+        else values[k] <= 0 or is_placeholder(cells[k])
+    ):
+        evidence = phrase(
+            "{cell} may stand for no day, as {count:,} of {rows:,} rows have it and none is empty",
+            cell=label(cells[k]),
+            count=int(rows[k]),
+            rows=int(rows.sum()),
+        )
+        meant = label(cells[k]) if dated else _bare(values[k])
+        raise CellError(k, code_question(evidence, cells[k], "missing", meant, column=header))
 
 
 def _bare(value: float) -> float:

@@ -22,7 +22,7 @@ from bayesepi.messages import (
 from bayesepi.periods.period import Period
 
 NO_YEAR = "----"
-_EXCEL_EPOCH = dt.date(1899, 12, 30)
+EXCEL_EPOCH = dt.date(1899, 12, 30)
 _CLOCK = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]\.? ?m\.?)? ?(z|utc|[+-]\d\d:?\d\d)?$")
 _IDLE = frozenset(
     "de del of st nd rd th o er do to m mon tue wed thu fri sat sun monday tuesday wednesday thursday friday saturday "
@@ -62,7 +62,7 @@ def _one_number(digits: str, yearless: bool) -> str | None:
     if yearless and len(digits) <= 2 and 1 <= int(digits) <= 12:
         return f"{NO_YEAR}-{int(digits):02d}"
     if len(digits) == 5:
-        return (_EXCEL_EPOCH + dt.timedelta(int(digits))).isoformat() if int(digits) < 80_000 else None
+        return (EXCEL_EPOCH + dt.timedelta(int(digits))).isoformat() if int(digits) < 80_000 else None
     return _iso(digits[:4], digits[4:6], digits[6:] or None) if len(digits) in (6, 8) else None
 
 

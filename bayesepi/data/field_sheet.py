@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.data.cells import count_in, is_result_word, label, plain, to_results
+from bayesepi.data.column_names import matches
 from bayesepi.data.records import Records
-from bayesepi.data.sheet import HEADER_SEARCH, Sheet, at, filled
-from bayesepi.data.vocabulary import MISSING, fold, words
+from bayesepi.data.sheet import HEADER_SEARCH, Row, Sheet, at, filled
+from bayesepi.data.vocabulary import FILLER, MISSING, fold, words
 from bayesepi.messages import InputError, Message, caveat, listing, note, problem, shown, warning
 from bayesepi.periods.period import Label
 
@@ -35,6 +37,8 @@ _SPANISH = {
 """The sheet's own columns, as a workbook in Spanish heads them."""
 _OWN = {words(text): name for name, spanish in _SPANISH.items() for text in (name, spanish)}
 _READ = note("A survey's field sheet: {count} of its {total} herds were tested.")
+_TELLING = frozenset({HERDS, SIZE, "draw_order", "role", "to_test"})
+_TOTAL = re.compile(r"(sub ?|grand )?total(e?s)?( general)?")
 _RESULTS = ("tested", "screening", "confirmed", "positive")
 
 
@@ -90,6 +94,10 @@ def _counts(rows: pd.DataFrame, name: str, least: int = 0) -> pd.Series:
     return values
 
 
+def _in_reserve(rows: pd.DataFrame) -> pd.Series:
+    return rows["role"].map(words).str.startswith("reserv") if "role" in rows else pd.Series(False, rows.index)
+
+
 def _tested(rows: pd.DataFrame, notes: list[Message]) -> pd.DataFrame:
     """The rows with results, and their counts as numbers."""
     results = rows[[name for name in _RESULTS if name in rows]]
@@ -100,6 +108,10 @@ def _tested(rows: pd.DataFrame, notes: list[Message]) -> pd.DataFrame:
     if rows.empty:
         raise InputError("this field sheet has no results yet; fill in the herds that were tested")
     if "to_test" in rows and (planned := rows["tested"].map(_is_blank)).any():
+        # A 0 that was copied down the whole column would make tested herds of the reserves.
+        for number in rows.index[planned & _in_reserve(rows) & ~(results.map(_count) > 0).any(axis=1)[rows.index]][:1]:
+            told = problem("this reserve has a result and no number tested; fill that in, or empty the result")
+            raise InputError([told.in_cell(number, "tested")])
         rows["tested"] = rows["tested"].where(~planned, rows["to_test"])
         notes.append(
             caveat(
@@ -112,6 +124,8 @@ def _tested(rows: pd.DataFrame, notes: list[Message]) -> pd.DataFrame:
         )
     for name in (name for name in (*_RESULTS, SIZE, "pool_size") if name in rows):
         rows[name] = _counts(rows, name, least=int(name in ("tested", SIZE, "pool_size")))
+    if SIZE not in rows and "to_test" in rows and (rows["to_test"].map(_count) > 1).any():
+        raise InputError("this field sheet has lost its column `herd_size`; give it that header again")
     if SIZE in rows and (grown := (taken := rows["tested"] * rows.get("pool_size", 1)) > rows[SIZE]).any():
         rows[SIZE] = np.maximum(rows[SIZE], taken)
         notes.append(
@@ -127,7 +141,7 @@ def _frame(sheet: Sheet, start: int, names: Sequence[str]) -> pd.DataFrame:
     body = {
         number: row
         for number, row in zip(sheet.numbers[start + 1 :], sheet.rows[start + 1 :], strict=True)
-        if filled(row)
+        if filled(row) and row != sheet.rows[start]
     }
     columns = {name: k for k, name in reversed(list(enumerate(names))) if name}
     cells = {name: [at(row, k) for row in body.values()] for name, k in reversed(columns.items())}
@@ -140,18 +154,44 @@ def _refuse_repeats(rows: pd.DataFrame) -> None:
         raise InputError([told.in_cell(number, "herd")])
 
 
+def _names(row: Row) -> list[str]:
+    """A header by the sheet's own names. A column of the list, such as last year's `Positive`, does not take one."""
+    given = [label(cell) if isinstance(cell, str) else "" for cell in row]
+    taken = set(given) | ({"positive"} if "confirmed" in given else set())
+    names = [text if (own := _OWN.get(words(text), text)) in taken else own for text in given]
+    for name in ("herd", "tested", "positive")[: 2 + ("confirmed" not in names)] if HERDS in names else ():
+        # A column of the list may be called Total.
+        if len(found := matches(name, ["" if words(own) in FILLER else own for own in names])) == 1:
+            names[found[0]] = name
+    return names
+
+
+def _rows(sheet: Sheet) -> pd.DataFrame | None:
+    """Those under its header. A sheet that has lost a column is read as any other table, with a warning."""
+    headers = list(map(_names, sheet.rows[:HEADER_SEARCH]))
+    for start, names in enumerate(headers):
+        if {HERDS, "herd", "tested"} <= set(names) and {"to_test", "draw_order"} & set(names):
+            for name in (name for name in _RESULTS if names.count(name) > 1):
+                raise InputError("two columns are headed {name}; rename one of them", name=shown(name))
+            return _frame(sheet, start, names)
+    for names in [own for own in headers if len(_TELLING.intersection(own)) > 2][:1]:
+        told = warning(
+            "This looks like a survey's field sheet, but it lacks {columns}, so its sizes and weights were not read.",
+            columns=listing(f"`{name}`" for name in ("herd", "to_test", "tested", HERDS) if name not in names),
+        )
+        sheet.notes.append(told)
+    return None
+
+
 def _listed(sheet: Sheet) -> pd.DataFrame | None:
     """Its herds, tested or not, less any totals and remarks."""
-    for start, row in enumerate(sheet.rows[:HEADER_SEARCH]):
-        names = [_OWN.get(words(cell), label(cell)) if isinstance(cell, str) else "" for cell in row]
-        if {HERDS, "herd", "tested"} <= set(names) and {"to_test", "draw_order"} & set(names):
-            rows = _frame(sheet, start, names)
-            break
-    else:
+    if (rows := _rows(sheet)) is None:
         return None
-    totals = rows.map(lambda cell: words(cell) in ("total", "totals", "totales")).any(axis=1)
-    named = ~rows.filter(["stratum", "role", "herd"]).map(_is_blank)
-    rows = rows[~((totals & (named.sum(axis=1) < 2)) | ((~rows.map(_is_blank)).sum(axis=1) < 2))]
+    totals = rows.map(lambda cell: bool(_TOTAL.fullmatch(words(cell))))
+    # A herd that is called Total has a role, which the total of a stratum has not.
+    blank = rows.map(_is_blank)
+    undrawn = (blank | totals).filter(["role"] if "role" in rows else ["draw_order"]).all(axis=1)
+    rows = rows[~((totals.any(axis=1) & (blank["herd"] | (undrawn & totals["herd"]))) | ((~blank).sum(axis=1) < 2))]
     for name in (name for name in ("herd", "stratum") if name in rows):
         for number in rows.index[rows[name].map(lambda cell: cell != cell or not label(cell)).astype(bool)][:1]:
             raise InputError([problem("the cell is empty; fill it in, or remove the row").in_cell(number, name)])
@@ -177,7 +217,7 @@ def field_sheet_in(sheet: Sheet) -> FieldSheet | None:
     if rows["herd"].duplicated().any():  # the names start again in each stratum
         rows["herd"] = [str(Label(*own)) for own in zip(rows["stratum"], rows["herd"], strict=True)]
     notes.append(replace(_READ, values={"count": len(rows), "total": len(listed)}))
-    if "role" in listed and len(rows) < (planned := (~listed["role"].map(words).str.startswith("reserv")).sum()):
+    if "role" in listed and len(rows) < (planned := (~_in_reserve(listed)).sum()):
         told = warning(
             "{count} herds were tested, of {planned} planned. The results are biased if the others differ from them.",
             count=len(rows),

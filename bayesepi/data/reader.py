@@ -131,6 +131,8 @@ def _values(
     else:
         (periods, told), notes = times.to_times(given, header, column, source), []
         values = [own and str(own) for own in periods]  # a frame holds plain text, on every version of pandas
+    if column.event:
+        codes.refuse_filler(given, values, np.bincount(records[column.name].codes), header)
     if not column.gaps:
         nothing = {"result": "negative", "measurement": "negative", "count": 0, "number": 0}.get(kind)
         _refuse_empty(np.where(list(map(bool, signs)), 0, values) if signs else values, given, nothing=nothing)

@@ -55,6 +55,8 @@ class Column:
     """Whether 0 is a usual count, which some people write as a dash."""
     spreads: bool = False
     """For times, whether periods of any length may be mixed, since all are shared out among months."""
+    event: bool = False
+    """For times, whether most rows have none, which some programs write as 0 or as the first day of their calendar."""
     unit: str = ""
     """For times, the unit that the study states."""
     exact: bool = False

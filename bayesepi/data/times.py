@@ -270,6 +270,9 @@ def to_times(
 
 def are_numbers(cells: Sequence[Any], source: Source) -> bool:
     """Whether a column that may hold either has numbers and not dates."""
+    filled = [cell for cell in cells[:50] if plain(cell) not in MISSING]
+    if filled and all(_whole(cell) > 1e7 and date_readings(cell)[0] for cell in filled):  # 20240331
+        return False
     others = [cell for cell in cells[:50] if not readings(cell)]
     numbers = 2 * len(others) < len(cells[:50]) and not any(map(is_time, others))  # so that the odd cell is blamed
     return (numbers or not others) and not (source.weeks and all(_whole(cell) > 180_000 for cell in cells[:50]))

@@ -215,6 +215,7 @@ NEGATIVE = _set(
 NO_SIGNAL = _set("undetermined|undet|no ct|no cq|noct|sin ct|sem ct|no amp|no amplification|no amplifica|no signal")
 """What thermocyclers, and those who copy from them, write where nothing was amplified."""
 MINUS = _set("-|–|—|−")
+DITTO = _set("\"|''|“|”|〃|idem|idem.|ditto")
 NOTHING = _set("nil|none|zero|ninguno|ninguna|cero|nenhum|nenhuma")
 NOT_DETECTED = _set("nd|n.d.|n/d")
 """Or not done."""

@@ -1,5 +1,5 @@
 import pytest
-from helpers import said
+from helpers import refused, said
 
 import bayesepi as be
 
@@ -28,3 +28,22 @@ def test_a_name_that_may_be_a_slip_stays_apart_and_is_pointed_out(usual, rare, w
         study = {"data": {"rows": rows}, "group": "zone"}
         models = [be.Proportion(**question.answered(study, own.value)) for own in question.choices]
         assert [(len(model.data.labels("group")), model.assumptions) for model in models] == [(2, []), (1, [])]
+
+
+def by_zone(names):
+    return be.Proportion(data={"rows": {"zone": names, "tested": [10, 14, 19], "positive": 1}}, group="zone")
+
+
+@pytest.mark.parametrize("mark", ['"', "Ídem"])
+def test_a_ditto_mark_is_no_name(mark):
+    with refused("row 2.*stands for the name above it"):
+        by_zone(["North", mark, "South"])
+
+
+def test_long_numbers_that_a_spreadsheet_cut_short_are_pointed_out():
+    assert any("3.20012E+11" in str(own) for own in by_zone(["3.20012E+11", "3.20012E+11", "7"]).data.notes)
+    assert not by_zone(["320012000001", "320012000002", "E+1"]).data.notes
+
+
+def test_an_accent_stored_apart_is_the_same_name():
+    assert by_zone(["Pen\u0303a", "Peña", "Sur"]).data.labels("group") == ["Peña", "Sur"]

@@ -10,6 +10,7 @@ import numpy as np
 from bayesepi.core.draws import Draws
 from bayesepi.core.rows import names_written
 from bayesepi.core.written import all_trees, names_in
+from bayesepi.data.table import Table
 from bayesepi.data.vocabulary import fold, words
 from bayesepi.expressions.parser import parse
 from bayesepi.messages import (
@@ -139,6 +140,24 @@ def problems(model: SpreadInputs) -> list[Message]:
     return []
 
 
+def _days_unread(farms: Table) -> Iterator[Message]:
+    for header in (own for own in farms.unused if own not in farms.options.get("ignore", ())):
+        if "immune_day" not in farms and re.search(r"\b(vacc|vacun[ao][cd]|vacin)", words(header)):
+            yield warning(
+                "The column {column} was not used. A vaccinated farm is protected only from the day in its "
+                "`immune_day`.",
+                column=header,
+            )
+        if "removed_day" not in farms and re.search(
+            r"\b(cull|remov|slaught|kill|depop|despob|sacrific)", words(header)
+        ):
+            yield warning(
+                "The column {column} was not used. Without a `removed_day`, a farm that was culled as a precaution "
+                "counts as one that escaped infection.",
+                column=header,
+            )
+
+
 def notes(model: SpreadInputs) -> Iterator[Message]:
     """What was assumed, and what may be a slip."""
     record = model.record
@@ -160,13 +179,7 @@ def notes(model: SpreadInputs) -> Iterator[Message]:
         yield warning("No infected farm is left on the last day observed, so the plans have nothing to act on.")
     if "size" in model.data and model.animals is None:
         yield caveat("Some farms have no size, so animals are not counted.")
-    for header in (own for own in model.data.unused if re.search(r"\b(vacc|vacun[ao][cd]|vacin)", words(own))):
-        if "immune_day" not in model.data and header not in model.data.options.get("ignore", ()):
-            yield warning(
-                "The column {column} was not used. A vaccinated farm is protected only from the day in its "
-                "`immune_day`.",
-                column=header,
-            )
+    yield from _days_unread(model.data)
     if DISTANCE not in model.rate_tree.names:
         yield caveat("The rate does not depend on the distance, so every farm is as exposed as any other.")
     texts = [model.rate, *filter(None, [model.infectivity, model.susceptibility])]

@@ -155,12 +155,27 @@ class Coordinates:
         )
         return [ask("shared-points", evidence, "shared_points", choice(True, "they are 0 km apart"))]
 
-    def notes(self) -> list[Message]:
+    def _mirrored(self) -> np.ndarray:
+        """The rows that would be among the other farms but for a sign, where those lie well to one side of 0."""
+        found = np.zeros(len(self.table), bool)
+        for degrees in self.east_north if self.geographic else ():
+            usual = np.abs(degrees[same := np.sign(degrees) == np.sign(np.median(degrees))])
+            if len(usual) and usual.min() > 2:
+                found |= ~same & (np.abs(degrees) > usual.min() - 1) & (np.abs(degrees) < usual.max() + 1)
+        return np.sort(self.table[ROW][found])
+
+    def notes(self) -> Iterator[Message]:
         """A few farms at one point may be two species on one holding, or one farm entered twice."""
+        if len(rows := self._mirrored()):
+            yield warning(
+                "Rows {rows} are far from the other farms, and would be among them with the other sign; check their "
+                "longitude and latitude.",
+                rows=listing(rows),
+            )
         if self.shared or not len(self.coincident):
-            return []
+            return
         told = warning(
             "Some farms share a point (rows {rows}), and were taken to be separate farms, 0 km apart.",
             rows=listing(self.coincident),
         )
-        return [assume("shared-points", told, "shared_points", choice(True))]
+        yield assume("shared-points", told, "shared_points", choice(True))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi.data.dates import EXCEL_EPOCH
 from bayesepi.data.table import Table
 from bayesepi.messages import (
     InputError,
@@ -30,7 +31,7 @@ from bayesepi.messages import (
 from bayesepi.models.spread.engine.slots import NEVER
 from bayesepi.models.spread.table import DAYS, farm_names, find_farms
 
-LONGEST = 1_000_000
+LONGEST, SERIALS = 1_000_000, (30_000, 60_000)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -64,6 +65,13 @@ def _ordinals(table: Table, name: str) -> tuple[np.ndarray, set[bool]]:
     return np.array([*days, np.nan], float)[codes], set(dated.tolist())
 
 
+def _from_serials(days: np.ndarray, dated: set[bool]) -> tuple[np.ndarray, set[bool]]:
+    """Beside dates, a spreadsheet's numbers for them are dates too."""
+    if dated == {False} and SERIALS[0] < np.nanmin(days) and np.nanmax(days) < SERIALS[1]:
+        return days + EXCEL_EPOCH.toordinal(), {True}
+    return days, dated
+
+
 def _whole(days: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(days), NEVER, days).astype(np.int64)
 
@@ -86,6 +94,8 @@ class Record:
     def _read(self) -> tuple[dict[str, np.ndarray], int | None]:
         columns = {name: _ordinals(self.table, name) for name in DAYS}
         columns |= {"day": _ordinals(self.movements, "day")} if self.movements else {}
+        if isinstance(self.stated_until, str) or any(True in dated for _, dated in columns.values()):
+            columns = {name: _from_serials(*own) for name, own in columns.items()}
         sorts = {own for _, dated in columns.values() for own in dated}
         if not any(columns[name][1] for name in DAYS[:2]):
             raise InputError(
@@ -216,7 +226,7 @@ class Record:
     def notes(self) -> Iterator[Message]:
         """What was taken for granted."""
         days, until = self._read[0], self.worded(self.until)
-        if 30_000 < self.infected.min() < 60_000:
+        if SERIALS[0] < self.infected.min() < SERIALS[1]:
             yield warning(
                 "The days look like a spreadsheet's numbers for dates. To see dates, format those cells as such."
             )

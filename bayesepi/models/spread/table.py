@@ -24,8 +24,14 @@ DAYS = ("infected_day", "detected_day", "removed_day", "immune_day")
 SPECIES = LABEL + "species"
 _EVENTS = {
     "infected_day": ("infected", "infection", "infeccion", "infeccao"),
-    "detected_day": ("detected", "detection", "deteccion", "deteccao", "report", "confirmation", "notificacion"),
-    "removed_day": ("removed", "removal", "culled", "cull", "culling", "sacrificio", "eliminacion", "abate"),
+    "detected_day": (
+        *("detected", "detection", "deteccion", "deteccao", "report", "confirmation"),
+        *("notificacion", "reported", "confirmed", "confirmacion", "confirmacao", "notificacao"),
+    ),
+    "removed_day": (
+        *("removed", "removal", "culled", "cull", "culling", "sacrificio"),
+        *("eliminacion", "abate", "slaughter", "slaughtered", "depopulation", "despoblacion", "stamping out"),
+    ),
     "immune_day": (),
 }
 _SIZES = ("herd size", "animals")
@@ -38,9 +44,9 @@ _PLACES = {
 
 
 def _day_column(name: str) -> Column:
-    forms = ("{} day", "{} date", "day {}", "date {}", "dia {}", "fecha {}", "data {}")
+    forms = ("{} day", "{} date", "day {}", "date {}", "dia {}", "fecha {}", "data {}", "{} on")
     others = tuple(form.format(word) for word in _EVENTS[name] for form in forms)
-    return Column(name, "time", required=False, gaps=True, otherwise=others)
+    return Column(name, "time", required=False, gaps=True, otherwise=others, event=name != "immune_day")
 
 
 def _mentions(value: Any, key: str) -> bool:
@@ -86,8 +92,12 @@ def _finished(table: Table) -> Table:
 
 def layouts_of(settings: Mapping[str, Any]) -> dict[str, Layout]:
     """For the farms, and for the movements between them."""
-    ends = Column("origin", "label", "from"), Column("destination", "label", "to")
-    movements = Layout((*ends, Column("day", "time", otherwise=("date", "time"))), ("origin", "destination", "day"))
+    columns = (
+        Column("origin", "label", "from", otherwise=("source", "from farm", "origin farm", "renspa origen")),
+        Column("destination", "label", "to", otherwise=("dest", "to farm", "destination farm", "renspa destino")),
+        Column("day", "time", otherwise=("date", "time", "movement date", "fecha movimiento")),
+    )
+    movements = Layout(columns, ("origin", "destination", "day"))
     return {"data": _layout_of_farms(settings), "movements": movements}
 
 

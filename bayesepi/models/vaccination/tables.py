@@ -7,13 +7,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from bayesepi.core.counts import counts_layout
+from bayesepi.data import vocabulary
 from bayesepi.data.cells import plain
+from bayesepi.data.column_names import says
 from bayesepi.data.dates import date_readings
 from bayesepi.data.records import Records
 from bayesepi.data.source import Column, Kind, Layout, Source
 from bayesepi.data.table import Table
 from bayesepi.data.vocabulary import MISSING, words
-from bayesepi.messages import InputError, Message, ask, assume, caveat, choice, phrase, shown, unknown
+from bayesepi.messages import InputError, Message, ask, assume, caveat, choice, phrase, shown, unknown, warning
 from bayesepi.models.rates import refuse_repeated, shares_layout
 from bayesepi.models.vaccination import outbreaks
 from bayesepi.periods import labels as periods
@@ -81,12 +83,24 @@ def _finish_trade(table: Table) -> Table:
     return table.changed(table.summed(["origin", "destination"]))
 
 
+def _places_unread(table: Table) -> Iterator[Message]:
+    places = [
+        own for own in table.unused if says(own, vocabulary.PLACES) and own not in table.options.get("ignore", ())
+    ]
+    if places and "region" not in table.options.get("columns", {}):
+        told = warning("No column names the regions, so every row was taken to be for all of them.")
+        answers = choice(False, "the rows are for all regions"), *map(choice, places)
+        yield assume("column", told, ("columns", "region"), *answers, table=True)
+
+
 def _anywhere(layout: Layout, column: str) -> Layout:
     """A table whose rows with no region, or all of them, are for the regions that have none of their own."""
 
     def finish(table: Table) -> Table:
         assert layout.finish
-        return layout.finish(table if column in table else table.changed(table.frame.assign(**{column: ""})))
+        if column not in table:
+            table = table.changed(table.frame.assign(**{column: ""}), *_places_unread(table))
+        return layout.finish(table)
 
     return replace(layout, finish=finish)
 

@@ -177,3 +177,50 @@ def generated(seed):
 def test_a_valid_study_ends_in_a_result(seed, tmp_path):
     result = journey(generated(seed), tmp_path)
     assert not isinstance(result, be.InputError), result
+
+
+CASES = np.array([0, 2, 3] + [np.nan] * 57)
+
+
+def dates(days):
+    return pd.Series(pd.Timestamp("2024-03-30") + pd.to_timedelta(days, "D"))
+
+
+def read(farms, **options):
+    return study().replace(data={"rows": farms, **options}, observed_until=None)
+
+
+@pytest.mark.parametrize("filler", [0, -1, 999, "1900-01-01"])
+def test_a_day_that_stands_for_none_is_asked_about(filler):
+    days = dates(CASES).dt.strftime("%Y-%m-%d") if isinstance(filler, str) else pd.Series(CASES + 1)
+    farms = FARMS.assign(infected_day=days.fillna(filler))
+    with pytest.raises(be.InputError) as caught:
+        read(farms)
+    (question,) = caught.value.questions
+    models = [read(farms, codes={"infected_day": {str(filler): own.value}}) for own in question.choices]
+    assert [model.record.cases.sum() for model in models] == [3, 60]
+
+
+@pytest.mark.parametrize("days", [CASES + 45381, dates(CASES).dt.strftime("%Y%m%d")], ids=["serial", "digits"])
+def test_dates_written_as_numbers(days):
+    record = study(FARMS.assign(infected_day=days), observed_until="2024-04-05").record
+    assert (sorted(record.infected[record.cases]), record.until) == ([0, 2, 3], 6)
+
+
+def test_a_day_of_slaughter_is_read_or_pointed_out():
+    assert np.nansum(study(FARMS.assign(slaughter_date=CASES + 4)).data["removed_day"]) == 17
+    assert any("Culled was not used" in str(own) for own in study(FARMS.assign(Culled=CASES)).input_warnings())
+
+
+def test_a_lost_sign_is_pointed_out_unless_the_farms_lie_on_both_sides():
+    def doubts(farms):
+        return [str(own) for own in study(farms).input_warnings() if "other sign" in str(own)]
+
+    farms = PLACELESS.assign(longitude=EAST, latitude=NORTH)
+    assert "Rows 10 " in doubts(moved(farms, latitude=-NORTH[9]))[0]
+    assert not doubts(farms.assign(longitude=EAST + 59.95, latitude=-NORTH + 16))
+
+
+def test_thousands_marked_as_the_positions_decimals_are_pointed_out():
+    notes = study(moved(FARMS.astype({"size": str, "x": str}), size="1.290")).data.notes
+    assert any(own.warning and "If it is 1290" in str(own) for own in notes)

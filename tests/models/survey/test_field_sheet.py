@@ -86,6 +86,30 @@ def test_a_retyped_stratum_and_a_row_of_totals_change_nothing(design):
     assert be.Prevalence(data=edited).data.frame.equals(be.Prevalence(data=sheet).data.frame)
 
 
+def with_subtotal(sheet):
+    border = sheet.query("stratum == 'border'")
+    total = border.head(1).assign(herd="Subtotal", role=None, **border[["tested", "positive"]].sum())
+    return pd.concat([sheet, total], ignore_index=True)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        with_subtotal,
+        lambda sheet: pd.concat([sheet.assign(Positive=1)["Positive"], sheet], axis=1),  # a column of the list
+        lambda sheet: sheet.rename(columns={"herd": "Farm", "tested": "Animals tested", "positive": "Positives"}),
+    ],
+)
+def test_edits_that_leave_the_results_and_weights_alone(design, change):
+    sheet = filled(design, 0.25)
+    assert be.Prevalence(data=change(sheet)).data.frame.equals(be.Prevalence(data=sheet).data.frame)
+
+
+def test_a_sheet_that_lost_its_strata_sizes_says_so(design):
+    sheet = filled(design).dropna(subset="tested").drop(columns="herds_in_stratum")
+    assert any("lacks `herds_in_stratum`" in str(own) for own in be.Freedom(data=sheet, **LEVELS).data.notes)
+
+
 def test_farms_with_one_result_are_weighted_by_stratum():
     result = drawn(aim="estimate", sample_size={"border": 40, "interior": 40})
     sheet = filled(result)
@@ -142,6 +166,9 @@ def test_the_spanish_workbook_is_a_field_sheet_too(design, tmp_path):
         (lambda sheet: sheet.assign(tested=np.nan, positive=np.nan), "no results yet"),
         (lambda sheet: sheet.assign(positive=np.nan), "positive.*expected a whole number"),
         (lambda sheet: sheet.assign(tested=sheet["tested"] * 0, positive=sheet["tested"]), "tested.*1 or more"),
+        (lambda sheet: sheet.assign(positive=0), "tested.*this reserve has a result and no number tested"),
+        (lambda sheet: sheet.rename(columns={"herd_size": "Head"}), "lost its column `herd_size`"),
+        (lambda sheet: pd.concat([sheet, sheet["positive"]], axis=1), "two columns are headed"),
         (lambda sheet: pd.concat([sheet, sheet.head(1)]), "has two rows"),
         (lambda sheet: sheet.assign(herds_in_stratum=np.arange(len(sheet)) + 100), "do not agree"),
     ],

@@ -5,6 +5,7 @@ from scipy import stats
 
 import bayesepi as be
 from bayesepi.models.studies import make_model
+from bayesepi.models.transmission.table import daily_rows
 
 NEW = np.array([1, 3, 2, 5, 4])
 PEN = {"day": [1, 2, 3, 4, 5], "S": [26, 25, 22, 20, 15], "I": [4, 5, 8, 9, 13], "N": 30, "C": NEW.tolist()}
@@ -98,3 +99,8 @@ def renamed(name, header):
 def test_each_assumption_is_told_until_its_key_is_set(topic, given, answer):
     (question,) = [own for own in make_model(given).assumptions if own.topic == topic]
     assert topic not in [own.topic for own in make_model(question.answered(given, answer)).assumptions]
+
+
+def test_dates_of_eight_digits_run_on_over_the_end_of_a_month():
+    model = make_model(study(PEN | {"day": [20240330, 20240331, 20240401, 20240402, 20240403]}))
+    assert daily_rows(model.data, since_last=False)["interval"].tolist() == [1] * 5

@@ -278,3 +278,14 @@ def test_the_provinces_of_argentina_with_invented_outbreaks(three, reference):
     ratio = ratio / result.draws("tpr", group="Corrientes", period="2025-03")
     assert ratio.mean() == pytest.approx(calves, abs=Z * ratio.std() / np.sqrt(len(ratio)))
     assert list(result.tables["regions"].query("contacts_in > 0")["region"]) == ["Corrientes"]
+
+
+def test_places_under_another_header_are_not_pooled_unsaid(three):
+    def table(**options):
+        rows = {"Area": ["North", "South"], "tested": [20, 45], "positive": [16, 20]}
+        return three.replace(data=three.tables | {"infection": {"rows": rows, **options}}).tables["infection"]
+
+    (question,) = (own for own in table().notes if own.warning)
+    ignored, named = (table(columns={"region": own.value}) for own in question.choices)
+    assert (ignored.labels("group"), named.labels("group")) == ([""], ["North", "South"])
+    assert not any(own.warning for own in ignored.notes)
