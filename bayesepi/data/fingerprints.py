@@ -30,7 +30,7 @@ class Fingerprint:
         """From the columns read, and each row's other cells as text."""
         rows = read.reset_index(drop=True)
         rows = rows.astype({name: "category" for name in rows if rows[name].dtype.kind == "O"})  # each hashed once
-        rows["_unused"] = pd.Series(np.array(unused.cells, object)[unused.codes], dtype=object)
+        rows["_unused"] = pd.Series(np.fromiter(unused.cells, object)[unused.codes], dtype=object, copy=False)
         hashes = _once(np.sort(pd.util.hash_pandas_object(rows, index=False, categorize=False).to_numpy()))
         tagged = len(hashes) > 0.9 * len(rows)
         hashes = hashes if tagged else np.sort(pd.util.hash_pandas_object(rows, index=True).to_numpy())

@@ -92,7 +92,10 @@ def _labels(records: Records, positions: Sequence[int], column: Column) -> tuple
         notes += told
         if column.kind == "label" and not column.choices:
             vouched = {cells.label(cell) for cell in distinct.cells if isinstance(cell, codes.Named)}
-            notes += similar_labels(Counter(parts[-1].tolist()), records.headers[position], vouched)
+            rows = Counter[Any]()
+            for name, count in zip(names, np.bincount(distinct.codes).tolist(), strict=False):
+                rows[name] += count
+            notes += similar_labels(+rows, records.headers[position], vouched)
     if len(parts) == 1:
         return parts[0], notes
     joined_names = {own: Label(*own) for own in set(zip(*parts, strict=True))}

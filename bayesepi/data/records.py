@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import re
+import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +17,11 @@ from bayesepi.data.vocabulary import fold
 from bayesepi.messages import InputError, Message
 
 
+def _all_differ(values: list[Any]) -> bool:
+    """Sorted hashes show this of ear tags sooner than a dict would."""
+    return bool(np.diff(np.sort(np.fromiter(map(hash, values), np.int64, len(values)))).all())
+
+
 @dataclass(frozen=True)
 class Distinct:
     """A column as its distinct cells, in order, and each row's place among them; only those are parsed."""
@@ -26,17 +32,14 @@ class Distinct:
     @classmethod
     def of(cls, values: Iterable[Any]) -> Distinct:
         """From each row's cell."""
-        values = list(values)
+        values, places = list(values), defaultdict[Any, int](itertools.count().__next__)
         try:
-            # A set shows sooner than a dict that ear tags all differ.
-            all_differ = all(len(set(some)) == len(some) for some in (values[:1000], values))
-            cells = values if all_differ else list(dict.fromkeys(values))
+            if _all_differ(values[:1000]) and _all_differ(values):
+                return cls(values, np.arange(len(values)))
+            codes = np.fromiter(map(places.__getitem__, values), np.int64, len(values))
         except TypeError:
             raise InputError("a cell holds a list or a table; expected one value a cell") from None
-        if all_differ:
-            return cls(cells, np.arange(len(cells)))
-        places = dict(zip(cells, range(len(cells)), strict=True))
-        return cls(cells, np.fromiter(map(places.__getitem__, values), np.int64, len(values)))
+        return cls(list(places), codes)
 
     def each(self, function: Callable[[Any], Any], dtype: Any = object) -> np.ndarray:
         """A function of the cell, for every row."""
@@ -48,13 +51,14 @@ class Distinct:
         return Distinct([self.cells[k] for k in kept], codes)
 
     @cached_property
+    def all_text(self) -> bool:
+        """Whether each cell is plain text."""
+        return set(map(type, self.cells)) == {str}
+
+    @cached_property
     def all_digits(self) -> bool:
         """Whether each cell is digits alone, as a million ear tags may be."""
-        return (
-            set(map(type, self.cells)) == {str}
-            and all(self.cells)
-            and bool(re.fullmatch("[0-9]+", "".join(self.cells)))
-        )
+        return self.all_text and "".join(self.cells).encode("ascii", "replace").isdigit() and all(self.cells)
 
     @cached_property
     def _names(self) -> Distinct:
@@ -97,7 +101,7 @@ class Records:
     def as_text(self, positions: Sequence[int]) -> Distinct:
         """Each row's cells in some columns, joined by tabs."""
         columns = [self.columns[k] for k in positions]
-        texts = [set(map(type, own.cells)) == {str} for own in columns]
+        texts = [own.all_text for own in columns]
         if texts == [True]:
             return columns[0]
         parts = [

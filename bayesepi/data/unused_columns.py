@@ -104,9 +104,9 @@ def _concern(header: str, column: Distinct, frame: pd.DataFrame, concerns: Colle
         return concern if concern != "herd" or weighed or len(column.cells) < len(frame) else ""
     if "year" in concerns and _spans_years(cells):
         return "year"
-    counts = _as_counts(frame) if "herd" in concerns and all(number % 1 == 0 for number in numbers) else None
     labels = len(numbers) < len(cells) or len(column.cells) < len(frame) / 3
-    return "cluster" if counts is not None and labels and _clusters(column.names(), counts) else ""
+    counts = _as_counts(frame) if labels and "herd" in concerns and all(n % 1 == 0 for n in numbers) else None
+    return "cluster" if counts is not None and _clusters(column.names(), counts) else ""
 
 
 def unused_notes(
