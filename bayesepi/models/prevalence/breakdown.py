@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ import pandas as pd
 import scipy
 
 from bayesepi.data.cells import label, natural
-from bayesepi.data.table import Table
+from bayesepi.data.table import Table, positions
 from bayesepi.models.prevalence.factors import FEW_VALUES, Terms, column_of
 from bayesepi.periods.period import joined_label
 
@@ -88,6 +89,17 @@ class Breakdown:
         """Each row's cell; -1 for one in which no animal was tested."""
         known = {cell: k for k, cell in enumerate(self.cells)}
         return np.array([known.get(cell, -1) for cell in self._cells_of(rows)], dtype=np.int64)
+
+    def class_positions(self, rows: pd.DataFrame) -> np.ndarray:
+        """Each row's class, in whatever place; -1 for one in which no animal was tested."""
+        return positions(self.class_names, [joined_label(cell[1:]) for cell in self._cells_of(rows)])
+
+    @property
+    def gaps(self) -> list[str]:
+        """The names of the cells in which no animal was tested, though some were in their place and in their class."""
+        tested = set(zip(self.places, self.classes, strict=True))
+        every = itertools.product(dict.fromkeys(self.places), self.class_names)
+        return [joined_label(cell) for cell in every if cell not in tested]
 
     @cached_property
     def contrasts(self) -> np.ndarray:

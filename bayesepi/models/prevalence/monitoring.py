@@ -12,11 +12,12 @@ import pandas as pd
 from bayesepi.core.draws import Draws, label_column
 from bayesepi.data.table import positions
 from bayesepi.data.vocabulary import fold
-from bayesepi.messages import InputError, Message, assume, caveat, choice, listing, problem, shown, unknown
+from bayesepi.messages import InputError, Message, assume, caveat, choice, listing, problem, shown, unknown, warning
 from bayesepi.models.prevalence.all_herds import AllHerds
 from bayesepi.models.prevalence.averages import Averages
 from bayesepi.models.prevalence.breakdown import MOST_CELLS, Breakdown
 from bayesepi.models.prevalence.factors import Terms
+from bayesepi.models.prevalence.population import Population
 from bayesepi.models.prevalence.table import positives_in
 
 SURE = 0.95
@@ -66,7 +67,19 @@ def overall_name(study: Any) -> str:
     return "all_herds_prevalence" if study.herds and not study.weighted else "overall_prevalence"
 
 
-def add_monitoring(study: Any, sample: Averages, herds: AllHerds | None) -> None:
+def _with_unsampled(by_class: np.ndarray, cut: Breakdown, sample: Averages, population: Population) -> np.ndarray:
+    """Each class's figure with the population's cells that the model predicts, as the overall one has them."""
+    (standard, shares), each = sample.standard, np.arange(len(cut.class_names))
+    animals = np.bincount(cut.class_positions(sample.cells), sample.weights)
+    positive = by_class * animals
+    for cell in population.unsampled.to_dict("records"):
+        rows = standard.assign(**{key: cell[key] for key in population.keys})
+        weights = cell["population"] * shares[:, None] * (cut.class_positions(rows)[:, None] == each)
+        positive, animals = positive + sample.mean(rows, weights), animals + weights.sum(axis=0)
+    return positive / animals
+
+
+def add_monitoring(study: Any, sample: Averages, herds: AllHerds | None, population: Population | None) -> None:
     """The quantities of `threshold` and `breakdown`."""
     draws, cut, listed = sample.draws, study.table_cells, study.every_group_listed
     if study.protection:
@@ -89,6 +102,8 @@ def add_monitoring(study: Any, sample: Averages, herds: AllHerds | None) -> None
             if herds
             else [sample.by(own[cell], sample.weights) for own in merges]
         )
+        if population and len(population.unsampled):
+            found[0] = _with_unsampled(found[0], cut, sample, population)
         for (dim, (names, _)), values in zip(wanted.items(), found, strict=True):
             draws.add(f"{dim}_prevalence", values, **{dim: names})
 
@@ -200,6 +215,12 @@ def assumptions(study: Any) -> Iterator[Message]:
             "In a figure for several regions or classes, each counts by its animals sampled. To count each by its "
             "size, "
             "give `weights` or `population`."
+        )
+    if study.table_cells and study.table_cells.factors and (gaps := study.table_cells.gaps):
+        yield warning(
+            "No animal was tested in {cells}. A region's or a group's own figure is only for the classes that were "
+            "tested there.",
+            cells=listing(gaps),
         )
     if study.threshold is not None and study.herds and study.weighted and not study.every_group_listed:
         yield caveat(

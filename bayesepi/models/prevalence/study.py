@@ -290,7 +290,7 @@ class Prevalence(Model, CalibrationHooks, ComparisonHooks, CheckHooks):
             herds.add(weighted=self.weighted, listed=self.every_group_listed)
         elif self.binary and len(self._groups or ()) <= MOST_DETAILED_GROUPS:
             add_predictive_values(draws, several=len(self.binary) > 1)
-        monitoring.add_monitoring(self, averages, herds)
+        monitoring.add_monitoring(self, averages, herds, population)
         if part.terms:
             averages.add_ratios(part.terms, self.trend)
         if isinstance(part.design, Measured):

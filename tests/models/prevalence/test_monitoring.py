@@ -181,3 +181,25 @@ def test_each_region_takes_its_own(tmp_path):
     be.write(be.fit(zones(threshold=None)), tmp_path / "infection", report=False)
     with refused("is not a result of a prevalence study with"):
         be.VaccinationRisk(**study, monitoring=str(tmp_path / "infection"))
+
+
+NO_CALVES_IN_EAST = {
+    "zone": ["north", "north", "east"],
+    "age": ["calf", "cow", "cow"],
+    "tested": 5000,
+    "positive": [2000, 4500, 4500],
+}
+
+
+def test_a_place_that_lacks_a_class_is_pointed_out():
+    study = zones(data={"rows": NO_CALVES_IN_EAST}, breakdown=["age"])
+    assert any(own.warning and "tested in east / calf" in str(own) for own in study.input_warnings())
+
+
+def test_a_class_includes_the_cells_of_the_population_that_are_predicted():
+    sizes = {"zone": ["north", "north", "east", "east"], "age": ["calf", "cow"] * 2, "population": [4e4, 6e4] * 2}
+    keys = {"group": None, "factors": ["age"], "breakdown": ["zone"], "population": {"rows": sizes}}
+    result = be.fit(zones(data={"rows": NO_CALVES_IN_EAST}, **keys))
+    assert row(result, "class_prevalence", "east")["mean"] == pytest.approx(0.4 * 0.4 + 0.6 * 0.9, abs=0.005)
+    east, north = (result.draws("class_prevalence", group=zone) for zone in ("east", "north"))
+    assert (east + north) / 2 == pytest.approx(result.draws("protection"))
