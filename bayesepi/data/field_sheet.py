@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -208,11 +208,22 @@ def _listed(sheet: Sheet) -> pd.DataFrame | None:
     return rows
 
 
+def _split_strata(listed: pd.DataFrame) -> Iterator[Message]:
+    """Every stratum's draw starts at 1, so two of one size that share no place in it are one, mistyped."""
+    for _, rows in listed.groupby(HERDS) if "draw_order" in listed else ():
+        if rows["stratum"].nunique() > 1 and not rows["draw_order"].map(count_in).dropna().duplicated().any():
+            yield warning(
+                "The strata {names} seem to be one, and each was counted with all its herds. If so, give them one "
+                "name.",
+                names=listing(rows["stratum"].unique()),
+            )
+
+
 def field_sheet_in(sheet: Sheet) -> FieldSheet | None:
     """None unless its header is that of a field sheet."""
     if (listed := _listed(sheet)) is None:
         return None
-    notes: list[Message] = []
+    notes = list(_split_strata(listed))
     _refuse_repeats(rows := _tested(listed, notes))
     if rows["herd"].duplicated().any():  # the names start again in each stratum
         rows["herd"] = [str(Label(*own)) for own in zip(rows["stratum"], rows["herd"], strict=True)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesepi.data.cells import is_result_word, plain
+from bayesepi.data.cells import code_question, is_result_word, plain, result_of
 from bayesepi.data.column_names import of_animals, roles, says
 from bayesepi.data.column_search import fits
 from bayesepi.data.dates import date_readings
@@ -17,7 +17,7 @@ from bayesepi.data.headers import holds_outcomes, which_column
 from bayesepi.data.records import Distinct, Records
 from bayesepi.data.source import Column, Source
 from bayesepi.data.table import BATCH, ROW, Table
-from bayesepi.data.vocabulary import CONFIRMED, MISSING
+from bayesepi.data.vocabulary import CONFIRMED, MINUS, MISSING
 from bayesepi.messages import InputError, assume, caveat, choice, listing, note, phrase, shown, warning
 from bayesepi.periods.period import Period
 
@@ -28,6 +28,8 @@ _CONFIRMING = CONFIRMED | {"confirm", "confirmation", "confirmacion", "confirmac
 _SCREENING = frozenset(
     "screen screening tamiz tamizaje cribado triagem reactor reactors reactores reactoras reagentes".split()
 )
+MOST_SORTS = 15
+"""A column with more values holds tags, and not sorts of animal."""
 FEWEST_UNWORDED = 20
 """Fewer rows of 0 and 1 under `positive` are more likely counts that lack their `tested`."""
 
@@ -81,6 +83,17 @@ def refuse_second_test(records: Records, source: Source) -> None:
         raise InputError(which_column("result", evidence, found))
 
 
+def _refuse_dashes(records: Records, source: Source, first: int, second: int) -> None:
+    """A dash in every row, beside results in words, may be a confirmation that is still to come."""
+    (dash, *others), header, screened = records.columns[second].cells, records.headers[second], records.columns[first]
+    if others or plain(dash) not in MINUS or {dash, header} & set(source.codes) or "+" in map(plain, screened.cells):
+        return
+    if 1 in map(result_of, screened.cells):
+        evidence = phrase("{cell} may mean {meanings}", cell=shown(dash), meanings=phrase("negative, or not tested"))
+        question = code_question(evidence, dash, "missing", "negative", column=header)
+        raise InputError([question.in_cell(records.numbers[0], header)])
+
+
 def two_tests(records: Records, source: Source, *, by_animal: bool) -> tuple[Column, ...]:
     """The columns of the screening test and of its confirmation: by their headers, or else by which has gaps."""
     headers, found = records.headers, {n: k for n, k in records.positions.items() if n in ("reactors", "positive")}
@@ -114,6 +127,8 @@ def two_tests(records: Records, source: Source, *, by_animal: bool) -> tuple[Col
         if name not in found and (name == "positive" or by_animal or free):
             evidence = phrase("with `confirmation`, the table needs a column for each of the two tests")
             raise InputError(which_column(title, evidence, [headers[k] for k in free]))
+    if by_animal and len(found) == 2:
+        _refuse_dashes(records, source, found["reactors"], found["positive"])
     return tuple(
         replace(column, otherwise=(headers[found[column.name]],) if column.name in found else ())
         for column in outcomes(by_animal=by_animal)
@@ -170,7 +185,7 @@ def _in_surveys(table: Table) -> Table:
     )
 
 
-def _refuse_retests(table: Table, keys: list[str]) -> None:
+def _without_retests(table: Table, keys: list[str]) -> Table:
     tagged = table.frame[table.frame["animal"].fillna("") != ""]
     again = tagged.duplicated([*keys, "animal"])
     if again.mean() < 0.75:  # beyond that, the column holds a sort of animal and not its tag
@@ -182,6 +197,14 @@ def _refuse_retests(table: Table, keys: list[str]) -> None:
                 tag=shown(row["animal"]),
             ),
         )
+    elif tagged["animal"].nunique() > MOST_SORTS:
+        told = warning(
+            "Most tags in {column} come several times, and each row was counted as another animal. If they are tests "
+            "of the same animals, choose one with `where`.",
+            column=shown(table.headers["animal"]),
+        )
+        return table.changed(table.frame, assume("tags", told, ("columns", "animal"), choice(False), table=True))
+    return table
 
 
 def summed(table: Table, key: Sequence[str], *, confirmed: bool, by_herd: bool) -> Table:
@@ -191,7 +214,7 @@ def summed(table: Table, key: Sequence[str], *, confirmed: bool, by_herd: bool) 
     table = _in_surveys(_results(table, confirmed))
     keys = [name for name in key if name in table]
     if "animal" in table:
-        _refuse_retests(table, [name for name in keys if name != "risk_group"])
+        table = _without_retests(table, [name for name in keys if name != "risk_group"])
     frame = table.frame.drop(columns="animal", errors="ignore").assign(tested=1.0, everything=0)
     if by_herd and "risk_group" in keys:
         herds = frame.groupby([name for name in keys if name != "risk_group"])["risk_group"]

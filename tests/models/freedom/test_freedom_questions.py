@@ -1,4 +1,5 @@
 import pytest
+from helpers import refused
 
 import bayesepi as be
 from bayesepi.models.studies import make_model
@@ -79,3 +80,23 @@ def test_the_other_readings():
     assert [sensitivity(STOCK), sensitivity(large)] == pytest.approx([0.75, 1 - 0.98**50])
     total = study({"herds_tested": [8], "tested": 40}, herds=HERDS | {"tested": "total"})
     assert sensitivity(total) == pytest.approx(1 - (1 - 0.1 * (1 - 0.98**5)) ** 8)
+
+
+def test_dashes_alone_do_not_clear_a_reactor():
+    rows = {"screening": ["positive"] + ["negative"] * 9, "confirmed": "-"}
+    keys = {"design_prevalence": 0.2, "sensitivity": 0.9, "confirmation": {"sensitivity": 0.9}}
+    with refused("may mean negative, or not tested"):
+        be.Freedom(data={"rows": rows}, **keys)
+    with refused("no confirmatory result"):
+        be.Freedom(data={"rows": rows, "codes": {"confirmed": {"-": "missing"}}}, **keys)
+    table = be.Freedom(data={"rows": rows, "codes": {"confirmed": {"-": "negative"}}}, **keys).data
+    assert table.frame[["tested", "reactors", "positive"]].to_numpy().tolist() == [[10, 1, 0]]
+
+
+def test_four_rows_for_each_animal_are_pointed_out():
+    def doubted(animals, **options):
+        data = {"rows": {"animal": animals, "result": "negative"}, **options}
+        return any(own.topic == "tags" for own in be.Freedom(data=data, design_prevalence=0.2).data.notes)
+
+    tags = [f"A{k}" for k in range(30)] * 4
+    assert doubted(tags) and not doubted(tags, columns={"animal": False}) and not doubted(["cow", "calf"] * 60)

@@ -105,6 +105,12 @@ def test_edits_that_leave_the_results_and_weights_alone(design, change):
     assert be.Prevalence(data=change(sheet)).data.frame.equals(be.Prevalence(data=sheet).data.frame)
 
 
+def test_a_mistyped_stratum_is_pointed_out(design):
+    sheet = filled(design)
+    sheet.loc[1, "stratum"] = "bordr"
+    assert any("border, bordr seem to be one" in str(own) for own in be.Prevalence(data=sheet).data.notes)
+
+
 def test_a_sheet_that_lost_its_strata_sizes_says_so(design):
     sheet = filled(design).dropna(subset="tested").drop(columns="herds_in_stratum")
     assert any("lacks `herds_in_stratum`" in str(own) for own in be.Freedom(data=sheet, **LEVELS).data.notes)
