@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -60,7 +61,7 @@ def cumulative(result: Result, results: Sequence[Curves]) -> Picture | None:
             if own.acceptable is not None:
                 canvas.key(t("acceptable level"), ax.axvline(own.acceptable, color=INK, linewidth=0.8, linestyle="--"))
             least, most = ax.dataLim.intervalx
-            ax.set(xlabel=short(own.title, 80 // min(len(results), 2)), ylim=(0, 1))
+            ax.set(xlabel=textwrap.fill(short(own.title, 80), 80 // min(len(results), 2)), ylim=(0, 1))
             plain_numbers(ax.xaxis, log=bool(0 < 100 * least < most))
             plain_numbers(ax.yaxis, shares=True)
     return canvas.picture

@@ -55,7 +55,8 @@ def forest(
     named = len(rows) <= most_named
     rows = rows if named else rows.sort_values("mean")
     y = np.arange(len(rows))
-    with Canvas(name, caption, height=1.2 + 0.24 * len(rows) if named else 5) as canvas:
+    pitch = np.clip(8 / max(len(rows), 1), 0.14, 0.24)  # a figure taller than the page is shrunk, with its letters
+    with Canvas(name, caption, height=1.2 + pitch * len(rows) if named else 5) as canvas:
         ax = canvas.ax
         ax.hlines(y, rows["q025"], rows["q975"], color=BLUE, alpha=0.55, linewidth=2.5 if named else 0.6)
         (dots,) = ax.plot(rows["mean"], y, "o", color=BLUE, markersize=6 if named else 1.5)

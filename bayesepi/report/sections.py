@@ -183,7 +183,6 @@ def updating(result: Result, quantities: Collection[str]) -> Section:
         rows[~rows["group"].isin(getattr(result.model, "scenarios", []))].replace({"group": {"baseline": ""}})
     )
     evidence = pd.DataFrame(map(asdict, result.posterior.evidence))
-    evidence["table"] = [name if t.lang == "en" else f"`{name}`" for name in evidence["table"]]
     evidence["method"] = [t.word(METHODS[method]) for method in evidence["method"]]
     blocks: list[Block] = [[item.worded(t) for item in result.posterior.diagnostics.notes if not item.warning]]
     if len(rows):

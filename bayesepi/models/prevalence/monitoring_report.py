@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -180,7 +181,11 @@ def section(result: Result, *, overall: bool) -> Section:
             rows, caption = rows.assign(verdict=rows["verdict"].map(t.term)), f"{caption} {_rule(result)}"
         for name in (name for name in ("region", "class") if name in rows and rows[name].any()):
             rows[name] = [str(own) or t("All") for own in rows[name]]
-        return grid(rows, t, caption, names)
+        found = grid(rows, t, caption, names)
+        chances = {t.heading("chance_reached"), t.heading("chance_above")}  # text, such as "<0.1%", set as numbers are
+        return replace(
+            found, numeric=[own or name in chances for name, own in zip(found.headings, found.numeric, strict=True)]
+        )
 
     animals = _rows(result, "prevalence", overall=overall)
     scope = t("Over all the herds, sampled or not.") if model.herds and not model.every_group_listed else ""

@@ -140,6 +140,7 @@ def curves(result: Result) -> Picture:
     caption = t("Farms by their day of infection.")
     if table is not None:
         caption += " " + t("Lines are means on the left; on the right, medians with their 95% intervals.")
+        caption += (" " + t("The dotted line is the last day observed.")) * (len(days) > 1)
     with Canvas("curves", caption, 2, 2, 2.9) as canvas:
         daily, so_far = canvas.axes
         if len(days) > 1 or table is None:
@@ -187,6 +188,7 @@ def animation(result: Result) -> Picture:
     caption = t("The recorded outbreak, day by day.")
     if not record.over:
         caption = t("One outbreak of middling size, day by day. Each plan meets the same luck.")
+        caption += " " + t("Infections after day {day} are simulated.", day=str(record.written(record.complete)))
     shades = {
         t.term("infected"): RED,
         t.term("infected and removed"): INK,
@@ -195,16 +197,25 @@ def animation(result: Result) -> Picture:
     }
     with Canvas("outbreak", caption, len(plans), 2, ground.height) as canvas:
         moving = []
-        for ax, title, own in zip(canvas.axes, plans.values(), touched, strict=True):
+        # The infected are drawn last, or a ring of vaccinated farms would hide them.
+        orders = [
+            np.flatnonzero(own)[np.argsort(state[own, 0] < NEVER, kind="stable")]
+            for own, state in zip(touched, states, strict=True)
+        ]
+        for ax, title, own in zip(canvas.axes, plans.values(), orders, strict=True):
             ground.dots(ax, ground.inside, color=PALE)
             moving.append(ground.dots(ax, own, 1.6))
             ground.lay(ax, title)
         clock = canvas.axes[-1].text(1, 1.02, "", transform=canvas.axes[-1].transAxes, ha="right", va="bottom")
-        for name, shade in shades.items():
-            _key(canvas, name, shade)
+        infected, removed, vaccinated = np.moveaxis(states < NEVER, 2, 0)
+        for (name, shade), seen in zip(
+            shades.items(), (infected, infected & removed, removed & ~infected, vaccinated), strict=True
+        ):
+            if seen.any():
+                _key(canvas, name, shade)
 
         def show(frame: int) -> None:
-            for dots, own, state in zip(moving, touched, states, strict=True):
+            for dots, own, state in zip(moving, orders, states, strict=True):
                 infected, removed, vaccinated = (state[own] <= days[frame]).T
                 tests = [infected & ~removed, infected, removed, vaccinated]
                 dots.set_facecolor(np.select(tests, list(shades.values()), "none"))

@@ -113,8 +113,8 @@ def _reach(result: Result) -> str:
     t, rates = result.t, result.tables["kernel"]
     values = result.tables["farms"]["R"].iloc[: len(result.model.data)]
     said = t(
-        "An infected farm would on average infect {mean} others if all were free, and more than one from {share} of "
-        "the farms.",
+        "An infected farm would on average infect {mean} others if all were free; {share} of the farms would "
+        "infect more than one.",
         mean=values.mean(),
         share=percent((values > 1).mean()),
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -92,7 +93,10 @@ class RiskInputs(Model, UpdateHooks):
                 raise InputError("give this or data.post_vaccination, not both")
             layout = cls.layouts(settings)["post_vaccination"]
             table = load_table(survey_from(given, regional="regions" in data), layout, ("measures",))
-        settings["data"] = data | {"post_vaccination": replace(table, settings={**table.settings, MONITORED: True})}
+        source = Path(given["from"] if isinstance(given, Mapping) else given).name
+        settings["data"] = data | {
+            "post_vaccination": replace(table, source=source, settings={**table.settings, MONITORED: True})
+        }
         return super()._read_tables(settings)
 
     @cached_property

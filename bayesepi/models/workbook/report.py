@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.core.scenarios import BASELINE
-from bayesepi.messages import percent
+from bayesepi.messages import listing, percent
 from bayesepi.models.workbook.agreement import agreement_of
 from bayesepi.models.workbook.labels import LABELS
 from bayesepi.models.workbook.results import DIMS, cell_draws, is_varied
@@ -75,6 +75,8 @@ def answer(result: Result) -> tuple[list[str], list[Block]]:
         sentences.append(
             t("There are {count} results in all; the annex and summary.csv have the others.", count=len(names))
         )
+    if replaced := [result.label(result.model.file.address(cell)) for cell in result.model.priors[BASELINE]]:
+        sentences.append(t("The study's own values replace the workbook's in: {cells}.", cells=listing(replaced, 5)))
     sentences += monte_carlo.enough_draws(result)
     if (checked := agreement_of(result.model.file)).compared and not t.plain:
         sentences.append(next(checked.notes(())).worded(t))
