@@ -87,6 +87,8 @@ class Amendment(NamedTuple):
 class UpdateHooks:
     """For updates that do more than add rows."""
 
+    takes_evidence: ClassVar[bool] = True
+    """Not if its table is no evidence, as a list to draw from is not."""
     usual_table: ClassVar[str | None] = None
     """The one that an update extends, unless it names another."""
     window_of_days: ClassVar[bool] = False

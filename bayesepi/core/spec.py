@@ -78,7 +78,7 @@ def _problems(cls: type[Spec], error: pydantic.ValidationError) -> list[Message]
     found = sorted(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
     problems: list[Message] = []
     for item in found:
-        key = tuple(str(part + 1 if isinstance(part, int) else part) for part in item["loc"])
+        key = tuple(str(part + 1 if isinstance(part, int) else part) for part in item["loc"] if part != "[key]")
         cause = item.get("ctx", {}).get("error")
         if isinstance(cause, InputError):
             problems += [p.under(*key) for p in cause.problems]

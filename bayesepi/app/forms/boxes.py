@@ -48,7 +48,10 @@ def _listed(own: Field, options: list[tuple[str, str]], nothing: str = "") -> Bo
 def _single(own: Field, suggestions: Suggestions) -> Box:
     name, beside = own.key[-1], own.parent.value if own.parent else None
     if name in ("quantity", "group", "period") and (found := suggestions.of_result(beside, str(name))):
-        return _listed(own, [(one, one) for one in found])
+        assert isinstance(beside, dict)
+        return _listed(
+            own, [(one, suggestions.quantity_title(beside, one) if name == "quantity" else one) for one in found]
+        )
     columns = suggestions.columns if "column" in own.way.forms else []
     if columns and own.way.forms == {"column"} and len(own.key) == 1:
         return _listed(own, [(one, one) for one in columns])
@@ -109,7 +112,10 @@ def fill(own: Field, definitions: Schema, suggestions: Suggestions) -> None:
         (own.extras["item"],) = ways_of(own.way.schema["items"], definitions)
         own.widget, own.boxes = "strip", _strip(own, own.extras["item"], suggestions)
     elif sort == "file" and own.key[-1] == "from":
-        own.widget, own.boxes = "box", [_listed(own, suggestions.results)]
+        own.widget, own.boxes = (
+            "box",
+            [_listed(own, suggestions.results(own.value, of_protection=own.key[0] == "monitoring"))],
+        )
     elif sort in ("file", "raw"):
         own.boxes = [Box(own.title, "" if is_empty(own.value) else own.value if sort == "file" else as_text(own.value))]
 

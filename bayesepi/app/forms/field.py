@@ -139,7 +139,11 @@ class Field:
             return str(doubts[0]), True
         if self.widget == "opinion" and not all(texts):
             return str(phrase("Fill in each box.")), False
-        if self.key and (item.template == _MISSING or self.value == ""):
+        if self.way.name == "earlier-result" and isinstance(self.value, dict) and "quantity" not in self.value:
+            return str(phrase("Choose the result, and then its quantity.")), False
+        if self.key and (
+            item.template == _MISSING or self.value == "" or (self.value == {} and self.key == ("monitoring",))
+        ):
             return str(phrase("Still to fill in.")), False
         rest = ".".join(item.key[len(self.key) :])
         return (f"{rest}: " if rest else "") + self.titled(item.message), not self._is_blank

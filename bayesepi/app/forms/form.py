@@ -25,6 +25,12 @@ from bayesepi.models.studies import kind_named
 _FAMILY_OF_SHARES = "dirichlet"
 
 
+def names_columns(own: Field) -> bool:
+    """Whether its entries are columns of the data, under the names that formulas know them by."""
+    top = own.parent
+    return own.key == ("observe",) and top is not None and top.value.get("kind") == "model"
+
+
 class Form:
     """`asked` has the way that the user chose for a field, by its id; a field that is there is not folded away."""
 
@@ -109,6 +115,12 @@ class Form:
         own.widget, own.extras["entry"] = "entries", ways_of(schema, self.definitions)
         if own.way.sort == "by-label" and not own.children:
             own.extras["labels"] = self.suggestions.labels
+        if names_columns(own):
+            own.extras["names"] = [name for name in self.suggestions.column_names if name not in (own.value or {})]
+        if self.study.kind == "workbook" and (own.key == ("inputs",) or own.key[:-1] == ("scenarios",)):
+            own.extras["from_cells"] = own.key == ("inputs",)
+            for child in own.children:
+                child.extras["holds"] = self.suggestions.cell(child.title)
 
     def _settings(self, own: Field, schema: Schema, value: Mapping[str, Any], hidden: Iterable[str] = ()) -> None:
         properties = {
@@ -125,7 +137,7 @@ class Form:
                 own.children.append(child := self._field(key, one, value.get(name), own))
                 child.required, child.removable = required, not essential
             else:
-                own.more.append((id_of(key), one.get("title", name), one.get("description", "")))
+                own.more.append((id_of(key), one.get("title", name), self.titled(one.get("description", ""))))
         for name in (name for name in value if name not in schema["properties"] and name not in hidden):
             own.children.append(child := self._field((*own.key, name), {"title": name}, value[name], own))
             child.removable = True

@@ -17,6 +17,7 @@ from bayesepi.jobs.workspace.sheets import MarkedSheet, TableKey, cell_text, rol
 from bayesepi.messages import Message, Question, Translator, phrase
 
 PAGE, MOST_COLUMNS = 40, 60
+_UNUSED = "Columns not used: {columns}."
 KEY = "key:"
 """Before a role that is a key of the study."""
 
@@ -77,7 +78,7 @@ def _roles(form: Form, key: TableKey, sheet: MarkedSheet, width: int) -> list[Bo
     options = [("", str(phrase("Not used"))), *((own.title, _title(form, own)) for own in columns)]
     options += [(KEY + name, title) for name, (title, _) in naming.items()]
     found = []
-    for k, header in enumerate(sheet.headers[:width] if sheet.layout.columns else ()):
+    for k, header in enumerate(sheet.headers[:width] if sheet.layout.columns and not sheet.is_field_sheet else ()):
         role = ""
         if column := sheet.roles.get(k):
             role = KEY + column.name if column.name in naming else named.get(column.title, column.title)
@@ -122,4 +123,6 @@ def grid_of(
         found.left_out = (read.parts[0].rows_read or (0, 0))[1]
         found.totals = {titles.get(name, name): total for name, total in totals(read.parts, read.layout).items()}
         found.notes = [item for item in read.notes if not isinstance(item, Question)]
+        if sheet.is_field_sheet:  # the columns that the reader passes over have given the weights
+            found.notes = [item for item in found.notes if item.template != _UNUSED]
     return found

@@ -24,11 +24,22 @@ def _titles(kind: str, lang: str) -> dict[str, str]:
     return inner | {name: own.get("title", name) for name, own in schema["properties"].items()}
 
 
+@cache
+def _sections(kind: str, lang: str) -> dict[str, str]:
+    """The keys that hold others. Unlike `group` or `tested`, none of them could be a column."""
+    schema = schema_of(kind, lang)
+    return {
+        f"`{name}`": own.get("title", name)
+        for name, own in schema["properties"].items()
+        if next(alternatives(own, schema["definitions"]), {}).get("x-form") == "settings"
+    }
+
+
 def with_titles(text: str, kind: str, lang: str) -> str:
     """The text with each key of that kind of study under its title."""
 
     def titled(found: re.Match[str]) -> str:
-        title = _titles(kind, lang).get(found[1] or found[2] or "")
+        title = _titles(kind, lang).get(found[1] or found[2] or "") or _sections(kind, lang).get(found[0])
         return f"“{title}”" if title and found[0].count("`") != 1 else found[0]
 
     return _KEY.sub(titled, text)

@@ -6,16 +6,16 @@ from typing import Any
 
 from starlette.responses import Response
 
-from bayesepi.app.forms.field import Field
+from bayesepi.app.forms.field import Field, id_of
 from bayesepi.app.forms.form import Form
 from bayesepi.app.forms.grid import KEY, columns_named, grid_of, keys_of_columns
 from bayesepi.app.pages import url
 from bayesepi.app.screens import inputs
 from bayesepi.app.screens import study as shared
 from bayesepi.app.visit import NotFoundError, Screen, StaleError, Visit
-from bayesepi.jobs.workspace import sheet_edits
+from bayesepi.jobs.workspace import sheet_edits, workbook_cells
 from bayesepi.jobs.workspace.sheets import MarkedSheet, TableKey, layout_of, marked
-from bayesepi.jobs.workspace.study_text import with_value
+from bayesepi.jobs.workspace.study_text import value_at, with_value
 from bayesepi.messages import InputError
 
 
@@ -34,7 +34,7 @@ def show(visit: Visit) -> Response:
         return visit.go(url(study, "file"))
     form = shared.checked_form(visit)
     if not form.tables:
-        return visit.go(url(study, "inputs"))
+        return _workbook(visit, form) if study.kind == "workbook" else visit.go(url(study, "inputs"))
     table, key = table_of(visit, form)
     sheet, read = marked(study, key), next((own for own in study.check().tables if own.key == key), None)
     first = int(own) if (own := visit.query("from")).isdecimal() else 0
@@ -49,6 +49,24 @@ def show(visit: Visit) -> Response:
         headers=sheet_edits.blank_headers(layout_of(study, key)),
         following=next((own for own in later if own.schema.get("x-essential")), None),
     )
+
+
+def _workbook(visit: Visit, form: Form) -> Response:
+    """Its cells stand in for a table."""
+    cells, count = workbook_cells.listed(visit.study)
+    if not cells:
+        return visit.go(url(visit.study, "inputs"))
+    given = (workbook_cells.described(visit.study, own.title) for own in form.fields["f/inputs"].children)
+    return shared.page(
+        visit, "cells.html", form, cells=cells, count=count, replaced={own.address for own in given if own}
+    )
+
+
+def _replace(visit: Visit) -> Response:
+    key = ("inputs", visit.action.value)
+    if value_at(visit.study.keys, key) is None:
+        visit.save(with_value(visit.study.keys, key, ""))
+    return visit.go(f"{url(visit.study, 'inputs')}#{id_of(key)}")
 
 
 def _sheet(visit: Visit) -> tuple[TableKey, MarkedSheet]:
@@ -119,5 +137,5 @@ def _clear(visit: Visit) -> None:
 SCREEN = Screen(
     show,
     inputs.ACTIONS
-    | {own.__name__.lstrip("_"): own for own in (_upload, _paste, _blank, _cells, _drop_row, _role, _clear)},
+    | {own.__name__.lstrip("_"): own for own in (_upload, _paste, _blank, _cells, _drop_row, _role, _clear, _replace)},
 )

@@ -12,7 +12,7 @@ from bayesepi.app.screens.data import table_of
 from bayesepi.app.screens.results import run_of
 from bayesepi.app.visit import NotFoundError, Visit
 from bayesepi.files.confinement import is_inside
-from bayesepi.jobs.workspace import experts, exports, sheet_edits, zips
+from bayesepi.jobs.workspace import experts, exports, hand_over, sheet_edits, zips
 from bayesepi.jobs.workspace.sheets import layout_of
 from bayesepi.report.renderers import RENDERERS
 from bayesepi.storage.archive import FILE_NAME
@@ -53,6 +53,8 @@ def feedback(visit: Visit) -> Response:
 def download(visit: Visit) -> Response:
     """A run's report in any form, its stored result, or a file for another program."""
     run, form = run_of(visit), visit.request.path_params["form"]
+    if form == hand_over.FIELD_SHEET and hand_over.has_field_sheet(run):
+        return _attached(hand_over.field_sheet(run), f"{run.study.folder.name}-{run.number}-{form}.xlsx")
     if form in run.exports:
         return _attached(_existing(run.folder / form, run.study.root), f"{run.study.folder.name}-{run.number}-{form}")
     if form != "arviz" and form not in RENDERERS:

@@ -12,6 +12,7 @@ from bayesepi.app.screens import study as shared
 from bayesepi.app.screens.results import run_of
 from bayesepi.app.visit import Screen, Visit
 from bayesepi.jobs.workspace import sheet_edits, typed
+from bayesepi.jobs.workspace.runs import Run
 from bayesepi.messages import InputError, phrase, shown
 from bayesepi.models.studies import kind_named
 
@@ -30,12 +31,17 @@ def _submitted(visit: Visit, name: str, arguments: dict[str, Any]) -> Response:
     return visit.go(url(visit.study, "runs", job.task.number))
 
 
+def _must_name_table(run: Run) -> bool:
+    """A risk study's tables have the same columns, so that a guess would put a survey among the infection trials."""
+    return bool(kind_named(run.record.kind).model.table_keys.under)
+
+
 def _evidence(visit: Visit) -> Response:
     run = run_of(visit)
     model = kind_named(run.record.kind).model
     names, by_day = model.table_keys.names, getattr(model, "window_of_days", False)
     tables = [own for own in Form(visit.study, {}).tables if own.key[-1] in names] if visit.study.kind else []
-    return shared.page(visit, "evidence.html", run=run, tables=tables, by_day=by_day)
+    return shared.page(visit, "evidence.html", run=run, tables=tables, by_day=by_day, must_name=_must_name_table(run))
 
 
 def _update(visit: Visit) -> Response:
@@ -47,6 +53,8 @@ def _update(visit: Visit) -> Response:
     if entries.get("until"):
         arguments["window"] = [entries["until"]] * 2
     if visit.upload or entries.get("cells") or "window" not in arguments:
+        if not arguments["table"] and _must_name_table(run_of(visit)):
+            raise InputError("choose the table that the new rows extend, and then give them")
         path = sheet_edits.new_file(visit.study, visit.action.name or "pasted.csv", "evidence")
         visit.study.write({path: visit.upload or sheet_edits.pasted_file(visit.action.entries.get("cells", ""))})
         arguments["data"] = {"file": str(path)}

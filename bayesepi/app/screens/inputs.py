@@ -8,8 +8,8 @@ from bayesepi.app.forms import boxes, changes
 from bayesepi.app.forms.calendar import calendar_of, has_campaigns
 from bayesepi.app.forms.diagram import diagram_of
 from bayesepi.app.forms.field import Field, id_of
-from bayesepi.app.forms.form import Form
-from bayesepi.app.forms.suggestions import A_RUN
+from bayesepi.app.forms.form import Form, names_columns
+from bayesepi.app.forms.suggestions import A_RUN, as_name
 from bayesepi.app.pages import url
 from bayesepi.app.screens import study as shared
 from bayesepi.app.visit import Screen, StaleError, Visit
@@ -78,14 +78,17 @@ def _forget(visit: Visit, own: Field) -> None:
 
 def _set(visit: Visit) -> None:
     own = field_of(visit)
-    value, files = boxes.read(own, visit.action.texts), None
+    value, files, quantities = boxes.read(own, visit.action.texts), None, set[str]()
     if own.way.sort == "file" and isinstance(value, str) and value.startswith(A_RUN):
         name, _, number = value.removeprefix(A_RUN).rpartition("/")
         source = visit.session.studies.named(name)
         if not (source and number.isdecimal() and (run := runs.run_numbered(source, int(number)))):
             raise InputError("the run that this starts from has been deleted")
         value, files = runs.copied_into(visit.study, run)
+        quantities = {row["quantity"] for row in runs.summary_rows(run.folder, run.study.root)}
     keys = changes.put(visit.study.keys, own, value)
+    if len(quantities) == 1 and own.parent and own.parent.way.name == "earlier-result":
+        keys = with_value(keys, own.parent.key, {"from": value, "quantity": quantities.pop()})
     if own.key[-1] == "quantity" and own.parent and own.parent.way.name == "earlier-result":
         for name in ("group", "period"):  # they were those of another quantity
             keys = with_value(keys, (*own.parent.key, name), None)
@@ -117,7 +120,8 @@ def _reveal(visit: Visit) -> None:
 
 def _add(visit: Visit) -> None:
     if (own := field_of(visit)).widget == "entries":
-        keys, name = changes.with_entry(visit.study.keys, own, "".join(visit.action.texts))
+        given = visit.action.value or "".join(visit.action.texts)
+        keys, name = changes.with_entry(visit.study.keys, own, as_name(given) if names_columns(own) else given)
         visit.save(keys)
         visit.focus = id_of((*own.key, name))
 

@@ -10,8 +10,9 @@ from bayesepi.app.forms.form import Form
 from bayesepi.app.pages import url
 from bayesepi.app.screens import study as shared
 from bayesepi.app.visit import NotFoundError, Screen, Visit
+from bayesepi.jobs.workspace import hand_over
 from bayesepi.jobs.workspace.queue import Job
-from bayesepi.jobs.workspace.runs import Run, run_numbered, runs_of
+from bayesepi.jobs.workspace.runs import Run, copied_into, run_numbered, runs_of
 from bayesepi.jobs.workspace.studies import brought_in
 from bayesepi.jobs.workspace.tasks import OPTIMAL
 from bayesepi.messages import Question, phrase
@@ -34,7 +35,8 @@ def job_of(visit: Visit) -> Job | None:
 
 def _downloads(run: Run) -> dict[str, str]:
     """Every form that there is a renderer for, the familiar ones first."""
-    found = {form: title for form, title in _FORMS.items() if form in RENDERERS}
+    found = {hand_over.FIELD_SHEET: str(phrase("Field sheet"))} if hand_over.has_field_sheet(run) else {}
+    found |= {form: title for form, title in _FORMS.items() if form in RENDERERS}
     return (
         found
         | {form: form for form in (*RENDERERS, *run.exports) if form not in found}
@@ -72,6 +74,7 @@ def show(visit: Visit) -> Response:
         number=number,
         open_questions=[own for own in job.problems if isinstance(own, Question) and own.table] if job else [],
         downloads=_downloads(run) if run else {},
+        monitored=hand_over.monitored_by(run) if run else [],
         borrowed=_borrowed(run) if run else [],
         deleted=[own for own in visit.session.studies.deleted() if own.name == visit.query("deleted")],
     )
@@ -95,6 +98,25 @@ def _adopt(visit: Visit) -> Response:
     return visit.go(f"{url(study, 'inputs')}#f/plans")
 
 
+def _analyse(visit: Visit) -> Response:
+    if not hand_over.has_field_sheet(run := run_of(visit)):
+        raise NotFoundError
+    study, column = hand_over.analysis_of(run)
+    return visit.go(f"{url(study, 'data')}#cell-1-{column}")
+
+
+def _monitor(visit: Visit) -> Response:
+    """The run becomes a risk study's evidence on protection. The change is undone from that study."""
+    run = run_of(visit)
+    if not (study := next((own for own in hand_over.monitored_by(run) if own.name == visit.action.value), None)):
+        raise NotFoundError
+    place, files = copied_into(study, run)
+    before = own if isinstance(own := study.keys.get("monitoring"), dict) else {}
+    visit.study, visit.action.version = study, study.version
+    visit.save(study.keys | {"monitoring": before | {"from": place}}, files)
+    return visit.go(f"{url(study, 'inputs')}#f/monitoring")
+
+
 def _again(visit: Visit) -> Response:
     """New evidence that was refused, with the answer to the reader's question, or as a correction or a repeat."""
     if not (job := job_of(visit)) or job.task.name != "update":
@@ -113,5 +135,8 @@ def _diagnostics(visit: Visit) -> Response:
     return shared.page(visit, "diagnostics.html", run=run_of(visit))
 
 
-SCREEN = Screen(show, shared.ACTIONS | {"delete": _delete, "adopt": _adopt, "again": _again})
+SCREEN = Screen(
+    show,
+    shared.ACTIONS | {"delete": _delete, "adopt": _adopt, "again": _again, "analyse": _analyse, "monitor": _monitor},
+)
 DIAGNOSTICS = Screen(_diagnostics, shared.ACTIONS)

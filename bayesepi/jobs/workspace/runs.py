@@ -87,7 +87,8 @@ class Run:
     @property
     def has_data(self) -> bool:
         """Whether its kind reads tables, which new evidence could extend."""
-        return bool(kind_named(self.record.kind).model.layouts(self.keys))
+        model = kind_named(self.record.kind).model
+        return bool(model.layouts(self.keys)) and getattr(model, "takes_evidence", True)
 
     @property
     def exports(self) -> list[str]:
@@ -130,9 +131,14 @@ def usable_as_priors(studies: Studies) -> list[Run]:
     return [run for study in studies.all() for run in runs_of(study) if run.record.passed and run.stored]
 
 
+def place_in(study: StudyFolder, run: Run) -> Path:
+    """Where a study keeps its copy of a run's result."""
+    return study.place("earlier", f"{safe_name(run.study.folder.name)}-{run.number}-{run.record.finished:.0f}")
+
+
 def copied_into(study: StudyFolder, run: Run) -> tuple[str, Files]:
     """A run's result as part of a study, so that it travels with it. Returns its path there, and the files."""
-    folder = study.place("earlier", f"{safe_name(run.study.folder.name)}-{run.number}-{run.record.finished:.0f}")
+    folder = place_in(study, run)
     files = {folder / name: inside(run.folder / name, study.root).read_bytes() for name in (FILE_NAME, SUMMARY)}
     return study.relative(folder), files
 
@@ -171,10 +177,15 @@ def row_label(row: Mapping[str, str], t: Wording) -> str:
     return ", ".join(t.cell(name, row[name]) for name in ("quantity", "group", "period") if row.get(name))
 
 
+def wording_of(*runs: Run) -> Wording:
+    """For the rows of runs of one kind. The users' own names stay as they are."""
+    own = {name for run in runs for key in ("parameters", "derived") for name in run.keys.get(key, ())}
+    return Wording(None, kind_named(runs[0].record.kind).report.labels, own)
+
+
 def paired(one: Run, other: Run) -> list[Pair]:
     """Both summaries, row by row; the figures for a whole period before those by month or day."""
-    own = {name for run in (one, other) for key in ("parameters", "derived") for name in run.keys.get(key, ())}
-    t = Wording(None, kind_named(one.record.kind).report.labels, own)
+    t = wording_of(one, other)
     tables = [
         {(row["quantity"], row["group"], row["period"]): row for row in summary_rows(run.folder, run.study.root)}
         for run in (one, other)

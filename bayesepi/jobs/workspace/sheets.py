@@ -10,6 +10,7 @@ from typing import Any
 
 from bayesepi.data.cells import label
 from bayesepi.data.data_rows import find_records
+from bayesepi.data.field_sheet import field_sheet_in
 from bayesepi.data.header_detection import find_header
 from bayesepi.data.headers import Headers
 from bayesepi.data.loading import load_sheet
@@ -54,6 +55,8 @@ _ROLES = {
     "treatment": phrase("Treatment"),
     "pen": phrase("Pen"),
     "age": phrase("Age"),
+    "herd": phrase("Herd"),
+    "stratum": phrase("Stratum"),
 }
 
 
@@ -95,6 +98,8 @@ class MarkedSheet:
     left_out: dict[int, Message] = field(default_factory=dict)
     used: list[int] = field(default_factory=list)
     """The positions of the rows that are not empty."""
+    is_field_sheet: bool = False
+    """Its columns then have the roles that the survey gave them."""
 
     def _mark(self, records: Records) -> None:
         self.headers = records.headers
@@ -137,6 +142,13 @@ def _header(sheet: Sheet, used: Sequence[int], wanted: Headers, given: int | Non
         return used[0]
 
 
+def _is_field_sheet(sheet: Sheet) -> bool:
+    try:
+        return field_sheet_in(sheet) is not None
+    except InputError:  # it is one, with a fault or with no results yet
+        return True
+
+
 def marked(study: StudyFolder, key: TableKey) -> MarkedSheet | None:
     """None if there is no table, or not even its cells can be read."""
     options, layout = options_of(value_at(study.keys, key)), layout_of(study, key)
@@ -173,6 +185,7 @@ def _marked(reading: _Reading) -> MarkedSheet | None:
     for column in wanted.columns:
         if len(close := wanted.close(column, found.headers, set(found.roles))) == 1:
             found.roles.setdefault(close[0], column)
-    if layout.columns:
+    found.is_field_sheet = bool(layout.from_field_sheet) and _is_field_sheet(sheet)
+    if layout.columns and not found.is_field_sheet:
         found.follow_reader(source)
     return found

@@ -119,12 +119,15 @@ class Studies:
             return self.adopt(stage / "new", title)
 
     def start(self, kind: str, title: str, file: tuple[str, bytes] | None = None) -> StudyFolder:
-        """An empty study, with a copy of any `file`. It has a seed, so that the command line gives the same numbers."""
-        keys = {"kind": kind_named(kind).model.kind, "title": title, "seed": 1 + secrets.randbelow(9999)}
-        keys |= _ADVISED.get(kind, {})
+        """An empty study, with a copy of any `file`."""
+        keys = {"kind": kind_named(kind).model.kind, "title": title} | _ADVISED.get(kind, {})
         files = {f"data/{safe_name(file[0])}": file[1]} if file else {}
-        keys |= {"file": next(iter(files))} if files else {}
-        return self._new(title, files | {STUDY_FILE: rewritten("", keys).encode()})
+        return self.filled_in(keys | ({"file": next(iter(files))} if files else {}), files)
+
+    def filled_in(self, keys: dict[str, Any], files: dict[str, bytes]) -> StudyFolder:
+        """A new study with these keys. It has a seed, so that the command line gives the same numbers."""
+        keys = {"kind": keys["kind"], "title": keys["title"], "seed": 1 + secrets.randbelow(9999)} | keys
+        return self._new(keys["title"], files | {STUDY_FILE: rewritten("", keys).encode()})
 
     def from_example(self, name: str) -> StudyFolder:
         """A copy of a worked example, in the language in force."""

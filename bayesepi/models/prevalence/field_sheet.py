@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from bayesepi.data.cells import count_in
@@ -12,17 +13,25 @@ from bayesepi.data.records import Records
 from bayesepi.data.sheet import Sheet
 from bayesepi.data.source import Layout, Source
 from bayesepi.data.table import Table
+from bayesepi.data.vocabulary import words
 from bayesepi.messages import caveat, listing, warning
 
 DESIGN = "field_sheet"
 """Among a table's settings: its `stages`, and the numbers of its `strata` and of their `herds`."""
 
 
-def _as_results(found: FieldSheet) -> Sheet:
+_IN_SPANISH = {words("estrato"): "stratum", words("rebaño"): "herd", words("tamaño del rebaño"): SIZE}
+"""The columns that a study may name, as the Spanish sheet heads them."""
+
+
+def _as_results(found: FieldSheet, named: Iterable[str]) -> Sheet:
     rows, notes = (
         found.rows.assign(weight=found.weights),
         [caveat("The field sheet's weights were worked out from the herds and animals that were tested.")],
     )
+    for header in named:
+        if (own := _IN_SPANISH.get(words(header))) in rows:
+            rows[header] = rows[own]
     if "confirmed" in rows:
         rows = rows.drop(columns="screening", errors="ignore").rename(columns={"confirmed": "positive"})
         notes.append(
@@ -69,4 +78,5 @@ def with_field_sheets(layout_of: Callable[[Mapping[str, Any]], Layout], settings
 
         return replace(own, finish=finish)
 
-    return replace(usual, adapted=adapted, from_field_sheet=_as_results)
+    named = [column.header for column in usual.columns if column.header]
+    return replace(usual, adapted=adapted, from_field_sheet=partial(_as_results, named=named))

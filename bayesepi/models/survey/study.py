@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import pandas as pd
 from pydantic import Field
@@ -65,6 +65,7 @@ class SurveyDesign(Model, UpdateHooks):
 
     kind = "survey"
     exports = ("field_sheet.csv",)
+    takes_evidence: ClassVar[bool] = False
 
     aim: keys.Aim
     population: keys.Counts | None = None
