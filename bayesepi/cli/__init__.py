@@ -16,8 +16,9 @@ from typer import Option
 from bayesepi.cli import interrupts, results, schema, studies, vaccination, wording
 from bayesepi.cli.app import app as open_app
 from bayesepi.cli.options import BAD_INPUT, INTERRUPTED, Lang, say
+from bayesepi.jobs.memory import ENDED, shortage
 from bayesepi.libraries.versions import __version__
-from bayesepi.messages import OUT_OF_MEMORY, InputError, phrase
+from bayesepi.messages import OUT_OF_MEMORY, InputError, Message, phrase
 from bayesepi.messages.language import speaking
 from bayesepi.progress import default_monitor, watching
 
@@ -59,17 +60,23 @@ for _command in _COMMANDS:
     app.command()(_command)
 
 
+def _error(text: object) -> Message:
+    return phrase("Error: {text}", text=text)
+
+
 def _exit_code() -> int:
     command = typer.main.get_command(app)
     wording.translate(command)
     try:
         code = command.main(prog_name="bayesepi", standalone_mode=False) or 0
-    except (InputError, MemoryError) as error:
-        say([phrase("Error: {text}", text=OUT_OF_MEMORY if isinstance(error, MemoryError) else error)], error=True)
-        return BAD_INPUT
     except _UsageError as error:
         error.show(text := io.StringIO())
         say(wording.reworded(text.getvalue()).splitlines(), error=True)
+        return BAD_INPUT
+    except BaseException as error:  # a panic in the sampler is no Exception
+        if not (told := shortage(error)) and not isinstance(error, InputError):
+            raise
+        say([_error(told or error)], error=True)
         return BAD_INPUT
     if code == INTERRUPTED:  # Typer's answer to a KeyboardInterrupt
         say([_STOPPED], error=True)
@@ -89,7 +96,8 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a name that the terminal cannot show is no reason to stop
     monitor = default_monitor()
     with speaking(wording.asked(sys.argv[1:])):
-        interrupts.stop_on_signals(monitor, str(_STOPPED))
+        dismiss = interrupts.say_if_killed(str(_error(ENDED)))
+        interrupts.stop_on_signals(monitor, str(_STOPPED), str(_error(OUT_OF_MEMORY)), dismiss)
     # The process that tidies up after the workers would otherwise report, after an interrupt, that it did.
     os.environ["PYTHONWARNINGS"] = ",".join(filter(None, [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"]))
     progress = logging.getLogger("bayesepi")
@@ -101,4 +109,5 @@ def main() -> None:
         with watching(monitor):
             invoke()
     finally:
+        dismiss()
         gc.freeze()

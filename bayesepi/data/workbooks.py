@@ -36,7 +36,7 @@ def _reading(what: Message) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged file can fail in the archive, XML or workbook layer
         raise InputError(

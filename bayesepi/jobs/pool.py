@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from typing import Any
 
+from bayesepi.jobs.memory import shortage
 from bayesepi.libraries.workers import deaf_to_interrupts, disconnected, is_local, local_processes
-from bayesepi.messages import OUT_OF_MEMORY, InputError, Message, phrase, shown
+from bayesepi.messages import InputError, Message, phrase, shown
 from bayesepi.progress import counting, say, unseen
 
 _LOST = phrase(
@@ -111,6 +112,6 @@ def each(
 
 def reason(error: BaseException) -> str:
     """Why a job failed, in a line."""
-    if isinstance(error, MemoryError):
-        return str(OUT_OF_MEMORY)
+    if told := shortage(error):
+        return str(told)
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}".splitlines()[0]

@@ -114,6 +114,8 @@ def read_archive(path: Path | str) -> tuple[dict[str, xr.Dataset], dict[str, Any
         about = groups.pop(_GROUP).attrs if _GROUP in groups else None
         version = None if about is None else int(about["format"])
         metadata = migrated(json.loads(about["metadata"]), version) if about and version and version <= FORMAT else {}
+    except MemoryError:
+        raise
     except Exception as error:  # HDF5, h5netcdf and xarray each have their own ways to fail on damage
         raise InputError(
             "cut short, damaged or not netCDF ({type}); copy it again, or rerun the study",

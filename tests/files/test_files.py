@@ -251,6 +251,7 @@ def test_earlier_results_stay_whole(tmp_path, how, code, by):
     run = python("-c", script, "run", study, "--out", out, "--seed", 2, "--no-report", env=env)
     assert run.returncode == code, run.stderr
     assert "Traceback" not in run.stderr
+    assert ("most likely for lack of memory" in run.stderr) == (how == "SIGKILL")
     if how == "SIGKILL":
         assert list(out.glob(".partial-*"))
         Destination(out, "run").check()
@@ -301,3 +302,34 @@ def test_running_out_of_memory_is_told_and_replaces_nothing(cli, tmp_path, monke
     monkeypatch.setattr(outputs, "write_tables", lambda *_, **__: bytearray(2**60))
     run = cli("run", STUDY, "--out", tmp_path, "--seed", 2, "--no-report")
     assert (run.returncode, "ran out of memory" in run.stderr, contents(tmp_path)) == (2, True, before)
+
+
+SHORT_OF_MEMORY = """
+import os, resource, signal, threading
+import psutil
+from bayesepi import cli
+from bayesepi.jobs import run
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def fit(model):
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + {room}, resource.RLIM_INFINITY))
+    {fault}
+run.fit = fit
+cli.main()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
+@pytest.mark.parametrize(
+    ("fault", "room", "code", "last"),
+    [
+        ("threading.stack_size(2**26); threading.Thread().start()", 10**7, 2, "ran out of memory"),
+        ("signal.raise_signal(signal.SIGINT)", 10**7, 2, "ran out of memory"),  # as OpenBLAS does
+        ("os.abort()", 10**7, -6, "most likely for lack of memory"),
+        ("raise RuntimeError('a fault of ours')", 10**10, 1, "a fault of ours"),
+    ],
+)
+def test_a_library_that_is_refused_memory_ends_in_one_message(tmp_path, fault, room, code, last):
+    (study := tmp_path / "s.toml").write_text('kind = "infection-rate"\ndata = [{ tested = 9, positive = 2 }]')
+    run = python("-c", SHORT_OF_MEMORY.format(fault=fault, room=room), "run", study, "--out", tmp_path / "out")
+    assert (run.returncode, last in run.stderr.splitlines()[-1], "Traceback" in run.stderr) == (code, True, code == 1)

@@ -13,7 +13,7 @@ from helpers import contents, refused
 
 import bayesepi as be
 from bayesepi.jobs import batch as batches
-from bayesepi.jobs.pool import each, local_processes
+from bayesepi.jobs.pool import each, local_processes, reason
 
 ROWS = [{"herd": f"H{k}", "tested": 40, "positive": 3 * k} for k in range(1, 7)]
 STUDY = {"kind": "infection-rate", "by": "herd", "data": ROWS, "seed": 1}
@@ -121,7 +121,7 @@ def test_workers_end_with_their_parent(tmp_path, how):
     alive = psutil.wait_procs(workers, timeout=2)[1]
     assert (len(workers) >= 2, [p for p in alive if p.status() != psutil.STATUS_ZOMBIE]) == (True, [])
     assert [line[:11] for line in said if not line.startswith("Fitting")] == (
-        ["Interrupted"] if how == "Ctrl-C" else []
+        ["Interrupted"] if how == "Ctrl-C" else ["Error: the "]
     )
 
 
@@ -139,7 +139,7 @@ def test_a_lost_scheduler_is_one_line(tmp_path):
 
 def test_a_process_that_dies_fails_its_own_job_alone():
     outcomes = dict(each(lambda k: os._exit(1) if k == 2 else k, {k: (k,) for k in range(6)}, None, ""))
-    assert isinstance(outcomes.pop(2), Exception)
+    assert "most likely for lack of memory" in reason(outcomes.pop(2))
     assert outcomes == {k: k for k in (0, 1, 3, 4, 5)}
 
 

@@ -11,10 +11,11 @@ import threading
 import traceback
 from typing import Any, TextIO
 
+from bayesepi.jobs.memory import shortage
 from bayesepi.jobs.pool import reason
 from bayesepi.jobs.workspace.tasks import Task, perform, prepare
 from bayesepi.libraries.imports import quiet_import
-from bayesepi.messages import OUT_OF_MEMORY, InputError, Message, message_to_json, problem
+from bayesepi.messages import InputError, Message, message_to_json, problem
 from bayesepi.progress import Cancelled, Monitor, Progress, watching
 
 
@@ -49,9 +50,9 @@ def _outcome(task: Task, monitor: Monitor) -> dict[str, Any]:
         return {"end": "cancelled"}
     except InputError as error:
         return {"end": "failed", "problems": [message_to_json(task.study.told(own)) for own in error.problems]}
-    except MemoryError:
-        return {"end": "failed", "problems": [message_to_json(problem(OUT_OF_MEMORY))]}
     except Exception as error:
+        if told := shortage(error):
+            return {"end": "failed", "problems": [message_to_json(problem(told))]}
         if task.name != "prepare":
             traceback.print_exc()
         fault = problem("bayesepi itself failed ({reason}); please report this", reason=reason(error))
