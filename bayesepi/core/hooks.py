@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextvars
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -44,8 +44,8 @@ class ResultHooks:
         """The tables that `findings` may give, so that their files can be checked before the fit."""
         return []
 
-    def files(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
-        """From its findings' tables, the text of each file that is no table and no report."""
+    def files(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, Iterable[str]]:
+        """From its findings' tables, the pieces of text of each file that is no table and no report."""
         return {}
 
     def wordings(self) -> dict[str, str]:

@@ -94,8 +94,9 @@ def fill(folder: Path, posterior: Posterior, wanted: OutputOptions) -> Page:
     """Write a result's files into an empty folder. Returns the page."""
     page = page_for(posterior, wanted.lang, whole=wanted.drawn)
     write_tables(page, {"summary": posterior.summary(), **posterior.tables}, folder, wanted)
-    for name, text in posterior.model.files(posterior.findings.tables).items():
-        (folder / name).write_text(text, "utf-8")
+    for name, pieces in posterior.model.files(posterior.findings.tables).items():
+        with (folder / name).open("w", encoding="utf-8") as file:
+            file.writelines(pieces)
     # English that nobody chose must not outweigh a later choice.
     remembered = None if wanted.lang == surrounding() == "en" else wanted.lang
     write_stored(posterior, folder / FILE_NAME, remembered)

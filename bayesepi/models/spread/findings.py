@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,7 @@ from bayesepi.models.spread.likelihood import RecordLikelihood
 from bayesepi.models.spread.table import farm_names
 
 MOST_VISITS = 500
-GEOJSON = "farms.geojson"
+GEOJSON, FARMS_A_PIECE = "farms.geojson", 5000
 _FIGURES = ("mean", "q025", "q50", "q975")
 
 
@@ -121,26 +123,28 @@ def fit_notes(model: SpreadInputs, draws: Draws) -> Iterator[Message]:
             yield assume("bands", told, "every_pair", choice(False), choice(True))
 
 
-def geojson(model: SpreadInputs, farms: pd.DataFrame) -> str:
-    """A point for each farm, with its chances under each plan."""
-    count = len(model.data)
-    first = farms.iloc[:count]
+def _features(model: SpreadInputs, farms: pd.DataFrame, start: int, stop: int) -> Iterator[dict[str, Any]]:
+    count, first = len(model.data), farms.iloc[start:stop]
     columns = {name: first[name].tolist() for name in ("farm", "status")} | {"R": first["R"].round(6).tolist()}
     for k, plan in enumerate(model.every_plan):
-        own, suffix = farms.iloc[k * count : (k + 1) * count], f"_{plan}" * (len(model.every_plan) > 1)
+        own, suffix = farms.iloc[k * count + start : k * count + stop], f"_{plan}" * (len(model.every_plan) > 1)
         columns |= {name + suffix: own[name].round(6).tolist() for name in ("chance_infected", "chance_soon")}
-    features = [
-        {
+    for point, row in zip(first.iloc[:, -2:].to_numpy().tolist(), zip(*columns.values(), strict=True), strict=True):
+        yield {
             "type": "Feature",
             "geometry": {"type": "Point", "coordinates": point},
             "properties": dict(zip(columns, row, strict=True)),
         }
-        for point, row in zip(first.iloc[:, -2:].to_numpy().tolist(), zip(*columns.values(), strict=True), strict=True)
-    ]
+
+
+def geojson(model: SpreadInputs, farms: pd.DataFrame) -> Iterator[str]:
+    """A point for each farm, with its chances under each plan. It comes in pieces: a country's would take gigabytes."""
+    count, text = len(model.data), partial(json.dumps, ensure_ascii=False, separators=(",", ":"))
     # The standard has degrees alone. For a plane, GIS programs still read the member of its earlier version.
     crs = (
         {"crs": {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{model.crs[5:]}"}}} if model.crs else {}
     )
-    return json.dumps(
-        {"type": "FeatureCollection", **crs, "features": features}, ensure_ascii=False, separators=(",", ":")
-    )
+    yield text({"type": "FeatureCollection", **crs, "features": []}).removesuffix("]}")
+    for start in range(0, count, FARMS_A_PIECE):
+        yield "," * bool(start) + text([*_features(model, farms, start, min(start + FARMS_A_PIECE, count))])[1:-1]
+    yield "]}"

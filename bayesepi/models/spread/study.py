@@ -121,7 +121,7 @@ class Spread(SpreadInputs, CalibrationHooks, SamplerHooks, UpdateHooks):
         notes = list(findings.fit_notes(self, draws)) if self.fitted else []
         return Findings({name: own for name, own in tables.items() if len(own)}, notes)
 
-    def files(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    def files(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, Iterable[str]]:
         return {findings.GEOJSON: findings.geojson(self, tables["farms"])}
 
     def moved_window(self, window: tuple[str, str]) -> tuple[dict[str, Any], list[Message]]:

@@ -72,6 +72,7 @@ def world_of(model: SpreadInputs, last_day: int = at.NEVER) -> World:
     states[:, at.IMMUNE] = record.immune[order]
     states[record.immune[order] < at.NEVER, at.MARKS] = 1 << at.VACCINATE  # so that none is vaccinated again
     known = np.flatnonzero((record.cases & (record.removed > record.complete))[order])
+    detected = np.where(record.detected <= record.until, record.detected, at.NEVER)[order]
     terms, eligible = _plans(model)
     uncertain = model.formulas.parameters.uncertain.intersection(model.rate_tree.names) or infectivity.uncertain
     slots = {
@@ -92,8 +93,9 @@ def world_of(model: SpreadInputs, last_day: int = at.NEVER) -> World:
         at.RECORD: states,
         at.KNOWN: known[np.argsort(states[known, at.INFECTED], kind="stable")],
         at.KNOWN_COUNT: len(known),
-        at.KNOWN_DETECTIONS: int((record.infected + record.delay <= record.until).sum()),
-        at.FOUND: np.argsort(states[:, at.INFECTED], kind="stable"),
+        at.KNOWN_DETECTIONS: int((detected < at.NEVER).sum()),
+        at.DETECTED: detected,
+        at.FOUND: np.argsort(detected, kind="stable"),
         at.PLANS: terms,
         at.PLAN_COUNT: len(terms),
         at.ELIGIBLE: eligible[order],

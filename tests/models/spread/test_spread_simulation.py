@@ -1,5 +1,6 @@
 """Outbreaks against exact answers, and against the rules written out plainly."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +13,7 @@ import bayesepi as be
 from bayesepi.expressions.parser import parse
 from bayesepi.expressions.tree import evaluate
 from bayesepi.inference.storage import study_of
-from bayesepi.models.spread import running
+from bayesepi.models.spread import findings, running
 from bayesepi.models.spread.kernel import Kernel
 
 QUANTITIES = ("farms_infected", "farms_culled", "farms_vaccinated", "duration")
@@ -248,3 +249,28 @@ def test_r_is_the_mean_over_the_draws():
 def test_a_rate_below_zero_is_refused():
     with refused("rate: at .* km it is below 0"):
         study(rate="0.3 - distance / 10")
+
+
+@pytest.mark.parametrize(
+    ("infected", "cull", "culled"),
+    [
+        (2, {"look_back": 3}, 1),  # found late, on day 19, which the ring looks back to
+        (18, {"look_back": 3}, 1),  # found early
+        (18, {}, 0),  # and not found a second time on day 24
+        (18, {"look_back": 9, "after_detections": 1}, 1),
+        (2, {"look_back": 1}, 0),
+    ],
+)
+def test_rings_go_by_the_recorded_day_of_detection(infected, cull, culled):
+    days = {"infected_day": [infected, None], "detected_day": [19, None], "removed_day": [19 if cull else None, None]}
+    keys = {"latent_days": 4, "infectious_days": 5, "detection_delay": 6, "observed_until": 20, "rate": "0 * distance"}
+    result = be.fit(study({"x": [1, 2], "y": [1, 1], **days}, plans={"ring": {"cull": {"radius": 2, **cull}}}, **keys))
+    assert row(result, "farms_culled", "ring")["mean"] == 1 + culled
+
+
+def test_the_map_for_a_gis_is_the_same_in_pieces(monkeypatch):
+    result = be.fit(study(plans={"none": {}, "ring": {"cull": {"radius": 1}}}))
+    whole = "".join(findings.geojson(result.model, result.tables["farms"]))
+    monkeypatch.setattr(findings, "FARMS_A_PIECE", 3)
+    pieces = list(findings.geojson(result.model, result.tables["farms"]))
+    assert (len(pieces), "".join(pieces), len(json.loads(whole)["features"])) == (5, whole, 7)

@@ -11,7 +11,7 @@ import bayesepi.models.spread.engine.slots as at
 from bayesepi.libraries.native import floats, inner, integers, shifted
 from bayesepi.models.spread.engine import contacts
 from bayesepi.models.spread.engine.contacts import activate, gap, move, place, rate_at, touch, transmit
-from bayesepi.models.spread.engine.rings import draw_rings, work
+from bayesepi.models.spread.engine.rings import detected_on, draw_rings, work
 
 
 @inner
@@ -56,7 +56,7 @@ def _detect(job: Any, day: int, found: int, totals: Any) -> int:
         since = day - states[at.STATE_WIDTH * farm + at.INFECTED]
         if since < delay:  # they are in order of infection
             break
-        if since == delay:
+        if since == delay and detected_on(job, farm) == day:
             integers(job[at.FOUND])[found] = farm
             found += 1
         if since >= last:

@@ -16,10 +16,19 @@ from bayesepi.models.spread.engine.contacts import gap, keyed, place, touch, uni
 
 
 @inner
+def detected_on(job: Any, farm: int) -> int:
+    """As recorded, or else by the delay."""
+    recorded = integers(job[at.DETECTED])[farm]
+    if recorded < at.NEVER:
+        return recorded
+    return integers(job[at.STATE])[at.STATE_WIDTH * farm + at.INFECTED] + job[at.DELAY]
+
+
+@inner
 def _gone(job: Any, farm: int, day: int) -> bool:
     """Whether it is removed, or detected and so about to be."""
     state = shifted(integers(job[at.STATE]), at.STATE_WIDTH * farm)
-    return state[at.REMOVED] <= day or state[at.INFECTED] + job[at.DELAY] <= day
+    return state[at.REMOVED] <= day or detected_on(job, farm) <= day
 
 
 @inner
@@ -59,10 +68,10 @@ def _ring(job: Any, centre: int, plan: int, measure: int, reach: float, day: int
 @inner
 def draw_rings(job: Any, plan: int, measure: int, terms: Any, day: int, detections: int) -> None:
     """Around today's detections, and on the measure's first day around those that it looks back to."""
-    queue, states = shifted(integers(job[at.QUEUES]), at.QUEUE_WIDTH * measure), integers(job[at.STATE])
+    queue = shifted(integers(job[at.QUEUES]), at.QUEUE_WIDTH * measure)
     for k in range(detections - 1, queue[3] - 1, -1):
         centre = integers(job[at.FOUND])[k]
-        if states[at.STATE_WIDTH * centre + at.INFECTED] + job[at.DELAY] + terms[at.LOOK_BACK] < day:
+        if detected_on(job, centre) + terms[at.LOOK_BACK] < day:
             break
         _ring(job, centre, plan, measure, terms[at.REACH], day)
     queue[3] = detections

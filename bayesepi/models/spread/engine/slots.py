@@ -18,7 +18,9 @@ EPOCH, HEADS, QUIET, POOL_NODES, POOL_SUMS, POOL_BOUNDS, POOL_USED, POOL_ROOM, H
 WAITING, HEAPS, QUEUES, NEAREST, QUEUED_ON, FOUND, OUT = range(64, 71)
 # For reproduction numbers.
 CENTRES, CHOSEN, CHOSEN_COUNT, EXACT = range(71, 75)
-LENGTH = 75
+# By farm, the day on which the record has it detected, or else NEVER.
+DETECTED = 75
+LENGTH = 76
 
 # A farm's state, and its record.
 INFECTED, REMOVED, IMMUNE, VACCINATED, MARKS = range(5)
