@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +22,7 @@ from bayesepi.models.workbook.excel.parser import Node
 from bayesepi.models.workbook.excel.references import Area
 from bayesepi.models.workbook.excel.values import (
     BLANK,
+    MOST_RANGE,
     NULL,
     VALUE,
     UnsupportedError,
@@ -39,6 +40,7 @@ from bayesepi.models.workbook.steps import Place, Read, Ready, Step, applied
 Found = TypeVar("Found")
 Compiling = Generator[Place, None, Found]
 OMITTED = constant(None)
+MOST_COLUMNS = 16_000
 _BRANCHING = ("IF", "CHOOSE", "IFERROR", "IFNA", "IFS", "SWITCH")
 
 
@@ -81,6 +83,21 @@ class Compiler:
     def __init__(self, book: Book, compiled: Mapping[Place, Ready], cell: Cell, fills: Area | None = None) -> None:
         self.book, self.compiled, self.cell, self.fills = book, compiled, cell, fills
         self.facts = Facts()
+
+    @cached_property
+    def _counts_places(self) -> bool:
+        calls = (own for own in self.book.tree(self.cell).walk() if own.op == "call")
+        return any(own.value in ("ROW", "COLUMN") and own.args for own in calls)
+
+    def shortened(self, area: Area) -> Area:
+        """As it is read. Beside ROW or COLUMN, as in ROW(1:5000), only what runs to the sheet's end is cut short."""
+        short = self.book.shortened(area)
+        if short == area or not self._counts_places:
+            return short
+        rows, columns = area.shape
+        return area.resized(
+            rows if rows <= MOST_RANGE else short.shape[0], columns if columns < MOST_COLUMNS else short.shape[1]
+        )
 
     def formula(self, tree: Node) -> Compiling[Ready]:
         """A whole formula."""
@@ -137,7 +154,7 @@ class Compiler:
             return area
         place: Place = area.first
         if not area.single:
-            place = area = self.book.shortened(area)
+            place = area = self.shortened(area)
             try:
                 check_size(*area.shape)
             except UnsupportedError as fault:
@@ -227,7 +244,7 @@ class Compiler:
             areas.append((yield from (self.part(own, array, True) if kind == "r" else self.value(own, array=array))))
         first, work = areas[0], FUNCTIONS[node.value]
         if isinstance(first, Area) and node.value in criteria.COUNTING:
-            unread = np.prod(first.shape) - np.prod(self.book.shortened(first).shape)
+            unread = np.prod(first.shape) - np.prod(self.shortened(first).shape)
             work = replace(work, work=partial(criteria.count, int(unread)))
         elif isinstance(first, Area) and isinstance(areas[-1], Area):
             areas[-1] = areas[-1].resized(*first.shape)

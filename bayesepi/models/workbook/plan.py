@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from bayesepi.core.spec import setting
 from bayesepi.data.formula_cells import Cell, check_limit
 from bayesepi.messages import phrase
 from bayesepi.models.workbook.at_risk.calls import RiskCompiler
@@ -18,6 +19,7 @@ from bayesepi.models.workbook.cell_labels import labels_of
 from bayesepi.models.workbook.compiler import Compiling, Facts
 from bayesepi.models.workbook.excel.references import Area
 from bayesepi.models.workbook.excel.values import BLANK, MOST_RANGE, Value, check_size, constants
+from bayesepi.models.workbook.excel.work import METER, Meter
 from bayesepi.models.workbook.steps import Place, Read, Ready, Step, applied, as_cell, parts_of, stored
 
 MOST_RANGE_CELLS = 20_000_000
@@ -55,7 +57,12 @@ class Plan:
     """
 
     def __init__(
-        self, book: Book, roots: Iterable[Cell], replaced: Mapping[Cell, float | None], simulation: int
+        self,
+        book: Book,
+        roots: Iterable[Cell],
+        replaced: Mapping[Cell, float | None],
+        simulation: int,
+        meter: Meter | None = None,
     ) -> None:
         self.book, self.replaced, self.simulation = book, replaced, simulation
         self.compiled: dict[Place, Ready] = {}
@@ -68,7 +75,7 @@ class Plan:
         """The live places, less the statistics and what follows from them alone."""
         self._changed, self._range_cells = Columns(replaced), 0
         self._counted, self._kept = set[int](), 0
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), setting(METER, meter or Meter()):
             for root in roots:
                 if root not in self.compiled:
                     self._need(root)

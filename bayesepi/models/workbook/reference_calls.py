@@ -95,7 +95,7 @@ class ReferenceCompiler(Compiler):
         if name == "ANCHORARRAY":
             own = self.book.cells.formulas.get(area.first)
             return Area(*area.first, *own.fills) if own and own.fills else error(REF)
-        area = self.book.shortened(area) if array else Area.of(area.first)
+        area = self.shortened(area) if array else Area.of(area.first)
         if name == "ROW":
             return Value(np.arange(area.top, area.bottom + 1.0)[:, None, None])
         return Value(np.arange(area.left, area.right + 1.0)[None, :, None])

@@ -119,20 +119,16 @@ class Scenario:
             ]
         return value
 
-    def run(self, cells: Collection[Cell]) -> None:
-        """Keep these cells, whose statistics are all of earlier stages."""
+    def run(self, cells: Collection[Cell], block: int | None = None) -> None:
+        """Keep these cells, whose statistics are all of earlier stages. `block` is how many draws to make at once."""
         plan, size = self.plan, self.draws.size
         self._block = slice(0, size)
         for cell in cells:
             self.kept[cell] = Kept(np.empty(size), np.zeros(size, np.int8))
             if isinstance(own := plan.compiled[cell], Value):
                 self._keep(cell, own)
-        order = plan.in_order(cells)
-        last_reader = {read: place for place in order for read in (place, *plan.live[place])}
-        freed: dict[Place, list[Place]] = {}
-        for read, place in last_reader.items():
-            freed.setdefault(place, []).append(read)
-        step, wanted = _block_size(plan, order, freed), set(cells)
+        order, freed = _schedule(plan, cells)
+        step, wanted = block or _block_size(plan, order, freed), set(cells)
         tasks = [(start, k) for start in range(0, size, step) for k in range(0, len(order), CELLS_A_STEP)]
         with np.errstate(all="ignore"):
             for start, k in counted(phrase("Simulating"), tasks):
@@ -143,6 +139,16 @@ class Scenario:
                         self._keep(as_cell(place), value)
                     for read in freed.get(place, ()):
                         del self._values[read]
+
+
+def _schedule(plan: Plan, cells: Collection[Cell]) -> tuple[list[Place], dict[Place, list[Place]]]:
+    """The places to work out, and by each those that it is the last to read."""
+    order = plan.in_order(cells)
+    last_reader = {read: place for place in order for read in (place, *plan.live[place])}
+    freed: dict[Place, list[Place]] = {}
+    for read, place in last_reader.items():
+        freed.setdefault(place, []).append(read)
+    return order, freed
 
 
 def _cells_in(place: Place) -> int:
@@ -176,5 +182,8 @@ def simulate(scenarios: Sequence[Scenario], wanted: Sequence[Collection[Cell]]) 
                 stages.setdefault((scenario.plan.stage.get(cell, 0), k), []).append(cell)
     if max(Counter(k for _, k in stages).values(), default=0) > MOST_STAGES:
         raise InputError("statistics are taken of one another more than {limit} times over", limit=MOST_STAGES)
+    # A Latin hypercube is made block by block, so stages and scenarios share their draws only if they share the blocks.
+    latin = [(scenarios[k].plan, cells) for (_, k), cells in stages.items() if scenarios[k].latin]
+    block = min((_block_size(plan, *_schedule(plan, cells)) for plan, cells in latin), default=None)
     for (_, k), cells in sorted(stages.items()):
-        scenarios[k].run(cells)
+        scenarios[k].run(cells, block)

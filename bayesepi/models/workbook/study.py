@@ -24,6 +24,7 @@ from bayesepi.models.workbook.agreement import agreement_of
 from bayesepi.models.workbook.book import as_book
 from bayesepi.models.workbook.cell_labels import labels_of
 from bayesepi.models.workbook.excel.values import Value
+from bayesepi.models.workbook.excel.work import Meter
 from bayesepi.models.workbook.plan import Plan, whole_plan
 from bayesepi.models.workbook.steps import Place
 from bayesepi.priors import Prior
@@ -114,11 +115,16 @@ class Workbook(Model, CheckHooks):
             )
         return {names[cell]: level for cell, level in given.items()}
 
+    @cached_property
+    def _meter(self) -> Meter:
+        """Each scenario works its fixed cells out again, so they share one bound."""
+        return Meter()
+
     def _plan(self, priors: Mapping[Cell, Prior], simulation: int = 0) -> Plan:
         if not priors and not simulation:
             return whole_plan(self.file)
         replaced = {cell: float(own.mean()) if own.constant else None for cell, own in priors.items()}
-        return Plan(self.file, self.reported.values(), replaced, simulation)
+        return Plan(self.file, self.reported.values(), replaced, simulation, self._meter)
 
     @cached_property
     def _baseline(self) -> tuple[dict[Cell, Prior], Plan]:

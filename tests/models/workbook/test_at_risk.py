@@ -201,3 +201,11 @@ def test_the_size_of_a_block_changes_no_draw(monkeypatch):
 def test_a_latin_hypercube_has_a_draw_in_each_stratum():
     x = fit({"A1": "=RiskOutput()+RAND()"}, sampling="latin-hypercube", draws=1000).all_draws["cell"][:, 0]
     assert (np.sort((x * 1000).astype(int)) == np.arange(1000)).all()
+
+
+def test_a_latin_hypercube_is_the_same_in_every_stage_and_scenario():
+    """The long range makes the blocks smaller for B1 than for A1, and for the baseline than for the scenario."""
+    cells = {"A1": "=RiskOutput()+RAND()", "A2": "=SUM(C1:C999,D1:E999)", "C1": "=RAND()*0"}
+    cells["B1"] = "=RiskOutput()+A1+A2+0*RiskMean(A1)"
+    draws = fit(cells, sampling="latin-hypercube", draws=10_000, scenarios={"same": {"A2": 0}}).all_draws["cell"]
+    assert np.ptp(draws.reshape(10_000, 4), axis=1).max() == 0

@@ -14,6 +14,7 @@ from workbooks import as_file, content, fit, study, value
 import bayesepi as be
 from bayesepi.data import formula_cells
 from bayesepi.models.studies import page_for
+from bayesepi.models.workbook.excel import work
 
 EXAMPLE = DATA / "cattle_import_invented.xlsx"
 BROKEN = {
@@ -293,3 +294,42 @@ def test_the_largest_stays_within_its_memory(reference, tmp_path):
     script = "import bayesepi as be, resource, sys; be.run(sys.argv[1], sys.argv[2], draws=20_000); "
     script += "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
     assert int(python("-c", script, reference("workbooks/swim.xlsx"), tmp_path / "out").stdout) < 1_500_000
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ('=SUMPRODUCT(ROW(INDIRECT("1:"&A1)))', 5000 * 5001 / 2),
+        ('=SUMPRODUCT(BINOMDIST(ROW(INDIRECT("1:"&A1)),A1,0.3,FALSE))', 1),
+        ("=SUMPRODUCT(COLUMN(A2:CAA2))", 2055 * 2056 / 2),
+        ("=SUMPRODUCT((A1:A5000=0)*ROW(A1:A5000))", 5000 * 5001 / 2 - 1),
+        ("=SUMPRODUCT((A:A=5000)*ROW(A:A))", 1),
+    ],
+)
+def test_rows_are_counted_past_the_last_that_is_filled(formula, expected):
+    assert value(formula, A1=5000) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "=SUMPRODUCT(ROW(1:999)*COLUMN(A:ALK)" + "+1" * 20 + ")",
+        "=SUMPRODUCT(BETAINV(0.5,ROW(1:999),COLUMN(A:ALK)))",
+        "=SUMPRODUCT(COUNTIF(C1:Z999,ROW(1:999)))",
+        "{=MODE(ROW(1:999)*COLUMN(A:ALK))}",
+        "=SUMPRODUCT(LEN(ROW(1:999)&COLUMN(A:ALK)))",
+        "=SUMPRODUCT(LEN(REPT(ROW(1:999),COLUMN(A:ALK)>0)))",
+    ],
+)
+def test_fixed_arithmetic_on_arrays_is_bounded(formula, monkeypatch):
+    monkeypatch.setattr(work, "MOST_FIXED_WORK", 10_000_000)
+    with pytest.raises(be.InputError, match="operations on arrays that are not random"):
+        study({"A1": formula})
+
+
+def test_scenarios_share_the_bound_on_fixed_arithmetic(monkeypatch):
+    monkeypatch.setattr(work, "MOST_FIXED_WORK", 5_000_000)
+    cells = {"A1": "=RiskOutput()+B1*SUMPRODUCT(ROW(1:999)*COLUMN(A:ALK))", "B1": 1}
+    assert study(cells, scenarios={"one": {"B1": 2}})
+    with pytest.raises(be.InputError, match="operations on arrays"):
+        study(cells, scenarios={f"s{k}": {"B1": k} for k in range(4)})

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayesepi.data.formula_cells import ErrorText
 from bayesepi.messages import Message, phrase, shown
+from bayesepi.models.workbook.excel.work import WORD_COST, spend
 
 NUMBER, BLANK, LOGICAL, TEXT, NULL, DIV0, VALUE, REF, NAME, NUM, NA = map(np.int8, range(11))
 ERRORS = {"#NULL!": NULL, "#DIV/0!": DIV0, "#VALUE!": VALUE, "#REF!": REF, "#NAME?": NAME, "#NUM!": NUM, "#N/A": NA}
@@ -222,12 +223,14 @@ def padded(value: Value, rows: int, columns: int, tag: Any) -> Value:
     return Value(np.pad(value.x, more), np.pad(value.tags, more, constant_values=tag), text, value.listed)
 
 
-def aligned(values: Sequence[Value]) -> Sequence[Value]:
-    """Ready to be combined element by element. Where one array is shorter than another, it has #N/A."""
+def aligned(values: Sequence[Value], cost: int = 1) -> Sequence[Value]:
+    """Ready to be combined element by element, at a `cost` each. An array that is shorter than another has #N/A."""
     if all(own.single for own in values):
         return values
     rows, columns, draws = map(max, zip(*(own.x.shape for own in values), strict=True))
     check_size(rows, columns, draws)
+    worded = sum(own.text.size for own in values if own.text is not None)
+    spend(rows * columns * cost + worded * WORD_COST)
     return [padded(own, rows * (own.x.shape[0] > 1), columns * (own.x.shape[1] > 1), NA) for own in values]
 
 

@@ -30,6 +30,7 @@ from bayesepi.models.workbook.excel.values import (
     result,
     stacked,
 )
+from bayesepi.models.workbook.excel.work import spend
 
 
 def _count(x: np.ndarray) -> np.ndarray:
@@ -74,6 +75,7 @@ def _ranked(x: np.ndarray, place: Any) -> np.ndarray:
 
 def _mode(x: np.ndarray) -> np.ndarray:
     """The first of the commonest, if any comes twice."""
+    spend(len(x) ** 2 // 10)
     counts = np.stack([(x == own).sum(axis=0) for own in x])
     return only(counts.max(axis=0) > 1, np.take_along_axis(x, counts.argmax(axis=0)[None], axis=0)[0])
 

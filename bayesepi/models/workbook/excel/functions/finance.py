@@ -52,7 +52,7 @@ def _net_present_value(rate: Value, *args: Value) -> Value:
     return result(_discounted(flows, r[0]), bad, errors, (r == -1) * DIV0)
 
 
-@function("IRR", "r|v")
+@function("IRR", "r|v", cost=500)
 def _internal_rate(cells: Value, guess: Value | None = None) -> Value:
     """By bisection. Where there are several rates, the one that Excel finds depends on its own search."""
     (flows, errors), (_, bad) = gathered([cells]), numbers(guess or constant(0.0))

@@ -23,6 +23,7 @@ from bayesepi.models.workbook.excel.values import (
     first_error,
     result,
 )
+from bayesepi.models.workbook.excel.work import spend
 
 
 def floor(x: Any) -> np.ndarray:
@@ -162,6 +163,7 @@ def _transposed(value: Value) -> Value:
 
 def _matrix(value: Value) -> tuple[np.ndarray, Errors]:
     """By draw, row and column. Every cell must be a number."""
+    spend(value.x.size * min(value.x.shape[:2]) // 100)
     return np.moveaxis(value.x, 2, 0), first_error(
         error_among(value), (value.tags.max((0, 1), keepdims=True) > 0) * VALUE
     )
@@ -173,6 +175,7 @@ def _product(first: Value, second: Value) -> Value:
     if a.shape[2] != b.shape[1]:
         return error(VALUE)
     check_size(a.shape[1], b.shape[2], max(len(a), len(b)))
+    spend(a.shape[1] * b.shape[2])
     return replace(result(np.moveaxis(a @ b, 0, 2), bad, worse), listed=True)
 
 

@@ -10,6 +10,7 @@ from scipy import special, stats
 
 from bayesepi.models.workbook.excel.functions.mathematics import floor
 from bayesepi.models.workbook.excel.functions.registry import numeric, only
+from bayesepi.models.workbook.excel.work import DISTRIBUTION_COST
 from bayesepi.priors.discrete import count_quantiles
 
 
@@ -112,4 +113,4 @@ _ALL: dict[str, tuple[str, Callable[..., Any]]] = {
     ),
 }
 for _names, (_takes, _work) in _ALL.items():
-    numeric(_names, _takes, _work)
+    numeric(_names, _takes, _work, DISTRIBUTION_COST)

@@ -22,6 +22,7 @@ from bayesepi.models.workbook.excel.values import (
     result,
     stacked,
 )
+from bayesepi.models.workbook.excel.work import CALL_COST, spend
 
 MOST_LIFTED = 10_000
 Given = TypeVar("Given", bound=Callable[..., Any])
@@ -37,6 +38,8 @@ class Function:
 
     work: Callable[..., Value]
     takes: str
+    cost: int = 1
+    """In operations, for each element that it is given."""
 
     def kinds(self, count: int) -> str | None:
         """The letters for so many arguments; None if it takes more or fewer."""
@@ -52,13 +55,16 @@ class Function:
         """An array that is given for one value gives an array of results."""
         kinds = self.kinds(len(args)) or ""
         if not kinds.strip("v"):
-            return self.work(*aligned(args))
+            return self.work(*aligned(args, self.cost))
         lifted = aligned([own for own, kind in zip(args, kinds, strict=True) if kind == "v"])
+        ranges = self.cost * sum(own.x.size for own, kind in zip(args, kinds, strict=True) if kind != "v")
         if all(own.single for own in lifted):
+            spend(ranges)
             return self.work(*args)
         rows, columns = (max(own.x.shape[axis] for own in lifted) for axis in (0, 1))
         if rows * columns > MOST_LIFTED:
             raise UnsupportedError(phrase("a function applied to more than {limit:,} cells", limit=MOST_LIFTED))
+        spend(rows * columns * (ranges + CALL_COST))
 
         def one(i: int, j: int) -> Value:
             return self.work(*(a.at(i, j) if kind == "v" else a for a, kind in zip(args, kinds, strict=True))).at(0, 0)
@@ -69,11 +75,11 @@ class Function:
 FUNCTIONS: dict[str, Function] = {}
 
 
-def function(names: str, takes: str) -> Callable[[Given], Given]:
+def function(names: str, takes: str, cost: int = 1) -> Callable[[Given], Given]:
     """List a function of values under each of its names."""
 
     def listed(work: Given) -> Given:
-        FUNCTIONS.update(dict.fromkeys(names.split(), Function(work, takes)))
+        FUNCTIONS.update(dict.fromkeys(names.split(), Function(work, takes, cost)))
         return work
 
     return listed
@@ -91,9 +97,9 @@ def on_numbers(work: Callable[..., Any], tag: Any = NUMBER) -> Callable[..., Val
     return worked
 
 
-def numeric(names: str, takes: str, work: Callable[..., Any]) -> None:
+def numeric(names: str, takes: str, work: Callable[..., Any], cost: int = 1) -> None:
     """List a function of numbers."""
-    function(names, takes)(on_numbers(work))
+    function(names, takes, cost)(on_numbers(work))
 
 
 def only(valid: Any, x: Any) -> np.ndarray:

@@ -27,6 +27,7 @@ from bayesepi.models.workbook.excel.values import (
     numbers,
     result,
 )
+from bayesepi.models.workbook.excel.work import TEXT_COST, spend
 
 LONGEST = 32_767
 DATES = ("DATE", "YEAR", "MONTH", "DAY")
@@ -63,6 +64,7 @@ def _each(work: Callable[..., Any], kinds: str) -> Callable[..., Value]:
     """A function of values, from one of Python's text (t) and whole numbers (n). The last letter repeats."""
 
     def worked(*args: Value) -> Value:
+        spend(TEXT_COST * len(args) * math.prod(np.broadcast_shapes(*(own.x.shape for own in args))))
         given = [
             (texts(own), own.errors) if kind == "t" else numbers(own)
             for own, kind in zip(args, kinds.ljust(len(args), kinds[-1]), strict=False)
