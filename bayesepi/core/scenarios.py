@@ -20,7 +20,9 @@ def difference(first: np.ndarray, second: np.ndarray | float) -> dict[str, float
     if not len(gap):
         return {}
     # Means of consecutive blocks give an honest error for Markov chains as well as for independent draws.
-    blocks = np.array([block.mean() for block in np.array_split(gap, min(len(gap), 50))])
+    count = min(len(gap), 50)
+    sizes = len(gap) // count + (np.arange(count) < len(gap) % count)
+    blocks = np.add.reduceat(gap, sizes.cumsum() - sizes) / sizes
     low, high = np.quantile(gap, [0.025, 0.975])
     return {
         "difference": gap.mean(),

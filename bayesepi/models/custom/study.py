@@ -127,8 +127,10 @@ class CustomModel(Model, CalibrationHooks):
             )
         elif (steps := self.with_new_rows.steps) and steps.size > MOST_STEPS:
             yield problem(
-                "herds times the longest series pass the limit of {limit:,}; use longer periods",
+                "herds times the longest series, rounded up to {length:,} times, pass the limit of {limit:,}; use "
+                "longer periods",
                 ("hidden",),
+                length=steps.length,
                 limit=MOST_STEPS,
             )
 

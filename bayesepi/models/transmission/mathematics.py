@@ -36,7 +36,14 @@ class FinalSize(Likelihood):
         self.ratio, self.pens = ratio, pens
 
     def _chances(self) -> list[np.ndarray]:
-        return [final_size_chances(self.ratio[:, k], *pen) for k, pen in enumerate(self.pens.tolist())]
+        """The pens of a treatment are mostly alike, and are then worked out once."""
+        known: dict[tuple[Any, ...], np.ndarray] = {}
+        found = []
+        for ratio, pen in zip(self.ratio.T, self.pens.tolist(), strict=True):
+            if (key := (ratio.tobytes(), *pen)) not in known:
+                known[key] = final_size_chances(ratio, *pen)
+            found.append(known[key])
+        return found
 
     def logp(self, y: np.ndarray) -> np.ndarray:
         return np.log(np.column_stack([own[:, k] for own, k in zip(self._chances(), y, strict=True)]) + FLOOR)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from bayesepi.data.formula_cells import check_limit
 from bayesepi.messages import phrase
 
-MOST_FIXED_WORK = 3_000_000_000
+MOST_FIXED_WORK = 10_000_000_000
 """In operations, each about one addition of two cells."""
 WORD_COST, TEXT_COST, DISTRIBUTION_COST = 3, 100, 300
 """Of an element: to read text, to make it, and of a distribution function."""
