@@ -27,7 +27,7 @@ from bayesepi.jobs.pool import reason
 from bayesepi.jobs.workspace.folder import Files, StudyFolder
 from bayesepi.jobs.workspace.queue import Queue
 from bayesepi.jobs.workspace.studies import Studies
-from bayesepi.messages import InputError, Message, phrase
+from bayesepi.messages import OUT_OF_MEMORY, InputError, Message, phrase
 from bayesepi.messages.language import LANGUAGES, chosen, speaking, surrounding
 
 MOST_UPLOAD = 100_000_000
@@ -162,6 +162,8 @@ def _answer(visit: Visit, screen: Screen) -> Response:
             visit.status, why = 404, str(phrase("There is no such page. The study or the run may have been deleted."))
         except InputError as error:
             visit.status, why = 422, visit.said(error.problems[0])
+        except MemoryError:
+            visit.status, why = 503, str(OUT_OF_MEMORY)
         except Exception as error:
             traceback.print_exc()
             visit.status, why = (
@@ -209,6 +211,8 @@ def endpoint(session: Session, screen: Screen) -> Callable[[Request], Awaitable[
                     visit.action = Action.model_validate_json(visit.query("action") or body)
                 except (pydantic.ValidationError, ClientDisconnect):
                     return PlainTextResponse("Bad request", 400)
+                except MemoryError:
+                    return PlainTextResponse(str(OUT_OF_MEMORY), 413, {"connection": "close"})
                 visit.upload = body if visit.query("action") else b""
             return await run_in_threadpool(_answer, visit, screen)
 

@@ -168,3 +168,12 @@ def test_users_text_stays_text_under_a_strict_policy(tab):
         assert "<img src=x" not in response.text
         assert "&lt;img src=x" in response.text
         assert "default-src 'none'; script-src 'self'; style-src 'self'" in response.headers["content-security-policy"]
+
+
+def test_an_upload_for_which_there_is_no_memory_is_told_so(tab, monkeypatch):
+    async def no_room(_):
+        raise MemoryError
+
+    tab.start("infection-rate")
+    monkeypatch.setattr(visit, "_body", no_room)
+    assert "ran out of memory" in tab.act("upload", file=("a.csv", b"tested,positive\n9,2\n")).text
