@@ -184,7 +184,7 @@ def _course(result: Result) -> Picture | None:
             for k, (group, own) in enumerate(groups[:8]):
                 x, spread = own["period"].map(places).to_numpy(), rows[rows["group"] == group]
                 ax.fill_between(x, spread["q025"], spread["q975"], color=colour(k), alpha=0.18, linewidth=0)
-                (line,) = ax.plot(x, own[name], color=colour(k), marker=MARKERS[k], markersize=4)
+                (line,) = ax.plot(x, own[name], color=colour(k), marker=MARKERS[k % len(MARKERS)], markersize=4)
                 if group:
                     canvas.key(group, line)
             ax.set_xticks(

@@ -151,3 +151,9 @@ def test_a_year_is_shown_with_no_mark_for_thousands(tmp_path):
     be.write(fitted({"year": [2023, 2024], "tested": 2000}, design_prevalence=0.01), tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "2,023" not in page and "2,000" in page
+
+
+def test_more_groups_than_markers_are_drawn(tmp_path):
+    rows = [{"zone": f"Z{k}", "period": year, "tested": 50 + k} for k in range(9) for year in (2023, 2024)]
+    be.write(fitted(rows, group="zone", design_prevalence=0.02, introduction=0.01), tmp_path)
+    assert "The first 8 groups are drawn" in (tmp_path / "report.html").read_text("utf-8")
