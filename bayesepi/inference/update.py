@@ -36,31 +36,47 @@ WORST_PARETO_K = 0.5
 FEWEST_AFTER_REWEIGHTING = 800
 
 
-def _read(model: Model, data: Any, name: str | None) -> tuple[str, Table]:
-    """The new table and its name, which may be left out if its columns fit just one."""
+def _read(model: Model, data: Any, name: str | None) -> tuple[str, Table, list[Message]]:
+    """The new table's name, which may be left out if its columns fit just one; the table; and any doubt of the name."""
     layouts = model.layouts(model.settings())
     if not layouts:
         raise InputError("a {kind} study has no data to update; change the study and run it again", kind=model.kind)
     if name is not None and name not in layouts:
         raise InputError(unknown("table", name, layouts))
-    fitting, names = {}, [name] if name else list(layouts)
-    for candidate in names:
-        try:
-            fitting[candidate] = _read_like(model, data, candidate)
-        except InputError:
-            if len(names) == 1:
-                raise
+    if name or len(layouts) == 1:
+        return (name := name or next(iter(layouts))), _read_like(model, data, name), []
+    fitting, asking = dict[str, Table](), dict[str, InputError]()
+    for candidate in layouts:
+        with contextlib.suppress(InputError):
+            try:
+                fitting[candidate] = _read_like(model, data, candidate)
+            except InputError as error:
+                # A table that has only a question to ask of the rows could be the one meant.
+                if isinstance(error, MissingColumnError) or not error.questions or not error.questions[0].table:
+                    raise
+                answer = error.questions[0].answered({}, error.questions[0].choices[0].value)
+                fitting[candidate], asking[candidate] = _read_like(model, data, candidate, answer), error
     # A table that uses more of the file's columns is the one meant.
     fewest = min((len(table.unused) for table in fitting.values()), default=0)
-    best = [item for item in fitting.items() if len(item[1].unused) == fewest]
-    if len(best) != 1:
+    best = [candidate for candidate, table in fitting.items() if len(table.unused) == fewest]
+    # Of several, one that asks counts only if the study has it, so that a new kind of table stops no older update.
+    likely = [candidate for candidate in best if candidate in model.tables or candidate not in asking] or best
+    if len(likely) != 1:
         raise InputError(
-            "say which table the new data extend, with --table (table=): {layouts}", layouts=", ".join(layouts)
+            "say which table the new data extend, with --table (table=): {layouts}", layouts=", ".join(best or layouts)
         )
-    return best[0]
+    if (name := likely[0]) in asking:
+        raise asking[name]
+    doubt = warning(
+        "The new rows were added to the table {name}, but their columns also fit {others}. Name the table with "
+        "--table (table=).",
+        name=name,
+        others=", ".join(candidate for candidate in best if candidate != name),
+    )
+    return name, fitting[name], [doubt] * (len(best) > 1)
 
 
-def _read_like(model: Model, data: Any, name: str) -> Table:
+def _read_like(model: Model, data: Any, name: str, answer: Mapping[str, Any] | None = None) -> Table:
     """Read new data with the options that the old table needed, or failing that under its own headers."""
     layout, settings = model.layouts(model.settings())[name], model.table_settings.get(name, ())
     old = model.tables.get(name)
@@ -68,6 +84,7 @@ def _read_like(model: Model, data: Any, name: str) -> Table:
         given = dict(data)
     else:
         given = {"file" if isinstance(data, str | Path) else "rows": data}
+    given |= answer or {}
     options, rows = dict(old.options if old else {}), given.get("rows")
     if isinstance(rows, Mapping):  # columns typed by hand need not repeat the filter's
         options["where"] = {k: v for k, v in options.get("where", {}).items() if matches(k, list(map(str, rows)))}
@@ -163,11 +180,11 @@ def update(
         raise InputError("give --replace or --force, not both")
     step = 1 + max((item.step for item in before.evidence), default=0)
     changes, moved = ({}, []) if window is None else hooks(model, UpdateHooks).moved_window(window)
-    added, tables, notes = {}, {}, list[Message]()
+    added, tables, notes, doubts = {}, {}, list[Message](), list[Message]()
     read = None
     if data is not None or columns:
         with recording() as read:
-            name, new = _read(
+            name, new, doubts = _read(
                 model,
                 {"rows": hooks(model, UpdateHooks).columns_of(columns)} if columns else data,
                 table or hooks(model, UpdateHooks).usual_table,
@@ -183,7 +200,7 @@ def update(
     with recording(read), _unanswerable():
         model = with_settings(model.with_tables(tables, **changes), seed=seed)
     assert model.seed is not None
-    notes += moved
+    notes += [*doubts, *moved]
     if added and not correct:
         notes += _conflict(model, before._draws, step)
 

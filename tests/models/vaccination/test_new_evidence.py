@@ -101,6 +101,17 @@ def test_a_coverage_survey_informs_its_own_region_and_no_other():
         before.update({"rows": rows, "measures": "efficacy"}, table="post_vaccination")
 
 
+def test_rows_that_fit_infection_and_a_survey_are_not_taken_for_either_unannounced():
+    rows = [{"region": "North", "tested": 200, "positive": 170}]
+    before = be.run(three(coverage=OPINION))
+    assert said(before.update(rows), "added to the table infection, but their columns also fit post_vaccination")
+    assert not said(before.update(rows, table="infection"), "also fit")
+    surveyed = before.update([rows[0] | {"positive": 110, "measures": "coverage"}])
+    assert surveyed.evidence[-1].table == "post_vaccination" and not said(surveyed, "also fit")
+    with refused("say which table .*: infection, post_vaccination$"):
+        surveyed.update(rows)
+
+
 @pytest.mark.slow
 def test_antibodies_in_all_animals_inform_coverage_and_efficacy_through_the_tests_errors():
     rows = [
