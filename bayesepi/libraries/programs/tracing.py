@@ -82,6 +82,10 @@ _SAME = "ScalarFromTensor TensorFromScalar DeepCopyOp ViewOp ZeroGrad Disconnect
 
 def performed(node: Any, values: Sequence[Any]) -> list[Any]:
     """A node's outputs, by its own Python code."""
+    if len(values) > 2 and (name := type(getattr(node.op, "scalar_op", None)).__name__) in ("Add", "Mul"):
+        # That code refuses more than 32 operands, and a density has a term for each named parameter.
+        operands = (np.asarray(own, node.outputs[0].dtype) for own in values)
+        return [np.asarray(functools.reduce(np.add if name == "Add" else np.multiply, operands))]
     cells: list[list[Any]] = [[None] for _ in node.outputs]
     node.op.perform(node, list(values), cells)
     return [cell[0] for cell in cells]

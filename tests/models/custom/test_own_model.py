@@ -228,3 +228,13 @@ def test_shares_by_label_and_totals_are_sampled_as_their_closed_form():
     assert_mean(row(result, "types", "a / x"), 9 / 12)
     assert_mean(row(result, "types", "b / z"), 10 / 16)
     assert_mean(row(result, "rate"), 13 / 7)
+
+
+@pytest.mark.slow
+def test_more_named_parameters_than_a_numpy_function_takes_operands():
+    """Normal terms of a normal mean: each one's posterior is normal."""
+    names = [f"b{k}" for k in range(70)]
+    observe = {"y": {"dist": "normal", "mean": " + ".join(names), "sd": 5}}
+    parameters = dict.fromkeys(names, NORMAL)
+    result = be.fit(be.CustomModel(data={"rows": {"y": [40.0]}}, parameters=parameters, observe=observe, seed=1))
+    assert_mean(row(result, "b0"), 40 * 4 / (70 * 4 + 25))
