@@ -20,10 +20,10 @@ class Sum:
 
 def _sum(counts: np.ndarray, row: int, members: np.ndarray) -> Sum:
     """Round figures and small ones coincide easily, so each column is measured in its own common divisor."""
+    if len(members) == 1:
+        return Sum(row, members, 1.0)
     block, size = np.nan_to_num(counts[members]).astype(np.int64), len(members)
     steps = np.sort((block.sum(axis=0) // np.maximum(np.gcd.reduce(block, axis=0), 1))[~np.isnan(counts[row])])
-    if size == 1:
-        return Sum(row, members, 1.0)
     # The largest column must land on the sum of all the others' rows, and the rest within their Poisson spread.
     return Sum(
         row, members, float(min(1, size / max(steps[-1], 1)) / size**2 / np.sqrt(1 + 4 * np.pi * steps[:-1]).prod())
