@@ -19,6 +19,8 @@ from bayesepi.messages import InputError, Message, caveat, listing, note, proble
 from bayesepi.periods.period import Label
 
 HERDS, SIZE = "herds_in_stratum", "herd_size"
+OF_THE_DRAW = ("stratum", HERDS, SIZE, "weight")
+"""The columns that give the weights, and so count though a study may read none of them."""
 _SPANISH = {
     "stratum": "estrato",
     "draw_order": "orden de sorteo",

@@ -14,7 +14,7 @@ from bayesepi.data import cells, codes, measurements, times
 from bayesepi.data.column_names import matches
 from bayesepi.data.column_search import fits
 from bayesepi.data.data_rows import find_records
-from bayesepi.data.field_sheet import field_sheet_in
+from bayesepi.data.field_sheet import OF_THE_DRAW, field_sheet_in, is_field_sheet
 from bayesepi.data.fingerprints import FEWEST_ROWS, Fingerprint
 from bayesepi.data.headers import Headers, position_of
 from bayesepi.data.loading import load_sheet
@@ -260,8 +260,8 @@ def _read(source: Source, layout: Layout) -> Table:
     unused = tuple(records.headers[k] for k in others)
     if renamed:
         notes.append(note("Columns read as: {columns}.", columns=joined(renamed)))
-    if unused:
-        notes.append(note("Columns not used: {columns}.", columns=listing(unused)))
+    if passed_over := [name for name in unused if not (name in OF_THE_DRAW and is_field_sheet(records))]:
+        notes.append(note("Columns not used: {columns}.", columns=listing(passed_over)))
     # Messages show the path as it was given; a saved result keeps only the file's name.
     table = Table(
         frame,

@@ -17,7 +17,6 @@ from bayesepi.jobs.workspace.sheets import MarkedSheet, TableKey, cell_text, rol
 from bayesepi.messages import Message, Question, Translator, phrase
 
 PAGE, MOST_COLUMNS = 40, 60
-_UNUSED = "Columns not used: {columns}."
 KEY = "key:"
 """Before a role that is a key of the study."""
 
@@ -123,6 +122,4 @@ def grid_of(
         found.left_out = (read.parts[0].rows_read or (0, 0))[1]
         found.totals = {titles.get(name, name): total for name, total in totals(read.parts, read.layout).items()}
         found.notes = [item for item in read.notes if not isinstance(item, Question)]
-        if sheet.is_field_sheet:  # the columns that the reader passes over have given the weights
-            found.notes = [item for item in found.notes if item.template != _UNUSED]
     return found

@@ -71,6 +71,7 @@ def test_prevalence_reads_the_weights_of_what_was_done(design, tmp_path):
     study = be.Prevalence(data=tmp_path / "sheet.csv")
     done = sheet.dropna(subset="tested").set_index("herd")
     herds = done["stratum"].map(LIST["stratum"].value_counts() / done["stratum"].value_counts())
+    assert not any("not used" in str(item) for item in study.data.notes)
     read = study.data.frame.set_index("group")["weight"]
     assert read.to_dict() == pytest.approx((herds * done["herd_size"] / done["tested"]).to_dict())
     assert (study.weights, study.herds.total) == ("weight", 600) and not any(own.warning for own in study.table_notes())
