@@ -26,10 +26,11 @@ def _herds(records: Records, layout: Layout) -> list[str]:
 
 def _start_again(herds: Distinct, column: Distinct) -> bool:
     """Whether the file takes a column's names in turn, and numbers the herds of each from 1."""
-    numbers = pd.Series(herds.each(lambda cell: count_in(re.sub(r"^\D+", "", label(cell))), float))
     in_turn = np.count_nonzero(np.diff(column.codes)) == len(column.cells) - 1
-    named = not any(is_number(cell) or is_time(cell) or is_result_word(cell) for cell in column.cells[:20])
-    return bool(in_turn and named and numbers.notna().all() and (numbers.groupby(column.codes).min() <= 1).all())
+    if not in_turn or any(is_number(cell) or is_time(cell) or is_result_word(cell) for cell in column.cells[:20]):
+        return False
+    numbers = pd.Series(herds.each(lambda cell: count_in(re.sub(r"^\D+", "", label(cell))), float))
+    return bool(numbers.notna().all() and (numbers.groupby(column.codes).min() <= 1).all())
 
 
 def with_places(records: Records, layout: Layout, source: Source) -> Records:

@@ -73,7 +73,7 @@ def _refuse_empty(values: Any, given: Sequence[Any], *, nothing: Any = None) -> 
         raise cells.CellError(k, "the cell is empty; fill it in, or remove the row")
 
 
-def _labels(records: Records, positions: Sequence[int], column: Column) -> tuple[np.ndarray, list[Message]]:
+def _labels(records: Records, positions: Sequence[int], column: Column) -> tuple[Any, list[Message]]:
     """Each row's name, from one column or several."""
     parts, notes = [], []
     for position in positions:
@@ -88,7 +88,9 @@ def _labels(records: Records, positions: Sequence[int], column: Column) -> tuple
             _refuse_empty(names, distinct.cells)
         except cells.CellError as error:
             raise InputError([_problem(records, position, error)]) from None
-        parts.append(np.array(names, dtype=object)[distinct.codes])
+        each = np.array(names, dtype=object)
+        # A lone column takes its type from the distinct names, so that pandas need not look at every row.
+        parts.append((pd.Series(each).values if len(positions) == 1 else each)[distinct.codes])
         notes += told
         if column.kind == "label" and not column.choices:
             vouched = {cells.label(cell) for cell in distinct.cells if isinstance(cell, codes.Named)}

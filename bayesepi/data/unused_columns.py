@@ -77,7 +77,10 @@ def _as_counts(frame: pd.DataFrame) -> pd.DataFrame | None:
     return pd.DataFrame({"positive": positive, "tested": tested, "group": group})
 
 
-def _one_in_each(groups: np.ndarray, codes: np.ndarray) -> bool:
+def _one_in_each(names: pd.Series, codes: np.ndarray) -> bool:
+    if len(names) > 10_000 and not _one_in_each(names.iloc[:10_000], codes[:10_000]):
+        return False
+    groups = pd.factorize(names)[0]
     some = np.zeros(groups.max() + 1, np.int64)
     some[groups] = codes
     return bool((some[groups] == codes).all())
@@ -98,7 +101,7 @@ def _concern(header: str, column: Distinct, frame: pd.DataFrame, concerns: Colle
         return ""
     if "test" in concerns and holds_outcomes(cells):
         return "test"
-    if "group" in frame and _one_in_each(pd.factorize(frame["group"])[0], column.codes):
+    if "group" in frame and _one_in_each(frame["group"], column.codes):
         return ""  # one value a group, so the groups already keep them apart
     if concern:
         return concern if concern != "herd" or weighed or len(column.cells) < len(frame) else ""
