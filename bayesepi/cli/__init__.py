@@ -105,6 +105,8 @@ def main() -> None:
     progress.handlers, progress.propagate = [logging.StreamHandler()], False
     # Importing the scientific stack makes many lasting objects; walking them over and over costs a fifth of a run.
     gc.set_threshold(1_000_000, 20, 20)
+    # Once it has freed a block this large, glibc reuses the memory of smaller arrays and stops asking the system anew.
+    bytes(30_000_000)
     try:
         with watching(monitor):
             invoke()

@@ -9,6 +9,7 @@ import math
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from bayesepi.libraries.imports import prepare_matplotlib
@@ -78,6 +79,18 @@ def _figure_class() -> type:
             return content.getvalue()
 
     return Figure
+
+
+def _png(image: Any) -> Future[bytes]:
+    """Compressed on another core while the next figure is drawn. A lasting thread would not survive a fork."""
+
+    def compressed() -> bytes:
+        image.save(content := io.BytesIO(), "png", compress_level=3)
+        return content.getvalue()
+
+    found = (pool := ThreadPoolExecutor(1)).submit(compressed)
+    pool.shutdown(wait=False)
+    return found
 
 
 class Canvas:
@@ -156,9 +169,8 @@ class Canvas:
             if kind is None and not hasattr(self, "picture"):
                 self._lay_out()
                 self.figure.canvas.draw()
-                content = io.BytesIO()
-                self._image().save(content, "png", compress_level=3)
-                self.picture = Picture(self.name, self.caption, content.getvalue(), "png", self._illegible, self.figure)
+                content = _png(self._image())
+                self.picture = Picture(self.name, self.caption, content, "png", self._illegible, self.figure)
         finally:
             self._style.__exit__(None, None, None)
 

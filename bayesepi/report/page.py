@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -26,11 +27,16 @@ class Picture:
 
     name: str
     caption: str
-    content: bytes
+    encoded: bytes | Future[bytes]
     format: str = "png"
     illegible: str = ""
     """Characters of its labels that no font here could show."""
     figure: Any = field(default=None, compare=False, repr=False)
+
+    @property
+    def content(self) -> bytes:
+        """Its file's."""
+        return self.encoded if isinstance(self.encoded, bytes) else self.encoded.result()
 
     @property
     def path(self) -> str:
