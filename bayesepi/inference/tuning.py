@@ -93,9 +93,12 @@ class Plan:
         for length, power in ((1, 1), (2, 1), (2, FLATTENED), (3, FLATTENED)):
             self._pilot(replace(mapping, power=power), length * draws)
             mapping = self._learn()
+            if power == 1:
+                typical = self.runner.points
             if mapping.left.min() > SHARPLY_CURVED:
                 break
-        self.metric = mapping
+        # A flattened round may leave a chain caught at a far end, where the posterior itself hardly goes.
+        self.metric, self.runner.points = mapping, typical
 
     def _decorrelate(self, draws: int) -> None:
         """Among many unknowns, the few that all the data inform, such as effects, are correlated and mix slowest."""
