@@ -73,6 +73,8 @@ def logp(size, point, gradient, out, table):
 """
 )
 _STABILISING = ["canonicalize", "stabilize"]
+_AT_ONCE = 500_000
+"""How many numbers are constrained together, since a graph that is run in Python keeps every array on the way."""
 
 
 def _evaluate(inputs: Sequence[Any], outputs: Sequence[Any], *values: Any) -> list[np.ndarray]:
@@ -237,4 +239,9 @@ class Density:
         outputs = self.model.replace_rvs_by_values([self.model[name] for name in names])
         blocks = np.split(points, self.offsets[1:-1], axis=1)
         values = [block.reshape(len(points), *shape) for block, shape in zip(blocks, self.shapes, strict=True)]
-        return _evaluate(batched, vectorize_graph(outputs, dict(zip(free, batched, strict=True))), *values)
+        outputs = vectorize_graph(outputs, dict(zip(free, batched, strict=True)))
+        step = max(1, _AT_ONCE // self.size)
+        pieces = [
+            _evaluate(batched, outputs, *(own[k : k + step] for own in values)) for k in range(0, len(points), step)
+        ]
+        return [np.concatenate(own) for own in zip(*pieces, strict=True)]

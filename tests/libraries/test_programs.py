@@ -132,3 +132,14 @@ def test_a_fit_of_other_data_and_priors_compiles_nothing(name):
     with event.install_recorder("numba:compile") as compiled:
         be.fit(other)
     assert [own.data["dispatcher"].py_func.__name__ for _, own in compiled.buffer] == []
+
+
+@pytest.mark.slow
+def test_draws_are_constrained_a_few_at_a_time(monkeypatch):
+    density, points = density_of(model := school())
+    draws = model.replay(4, 1).draws
+    monkeypatch.setattr("bayesepi.inference.density._AT_ONCE", 3 * density.size)
+    with imports.building_graphs():
+        names = list(PyMCScope(model.parts()).unknowns)
+        for name, values in zip(names, density.constrain(points, names), strict=True):
+            assert values == pytest.approx(draws[name])

@@ -78,14 +78,23 @@ _MOVES = (
 )
 """Those that only move the elements of their first input."""
 _SAME = "ScalarFromTensor TensorFromScalar DeepCopyOp ViewOp ZeroGrad DisconnectedGrad".split()
+_WHOLE_ARRAYS: dict[str, Callable[..., Any]] = {
+    "Add": lambda *terms: functools.reduce(np.add, terms),
+    "Mul": lambda *factors: functools.reduce(np.multiply, factors),
+    "Second": lambda like, a: np.broadcast_to(a, np.broadcast_shapes(like.shape, a.shape)).copy(),
+    "Identity": np.copy,
+    "Cast": np.copy,
+    "Clip": lambda a, low, high: np.where(a < low, low, np.where(a > high, high, a)),
+    "Softplus": lambda a: np.logaddexp(0, a),
+}
+"""PyTensor's code for these makes an object of each element, and refuses a sum of more than 31 terms."""
 
 
 def performed(node: Any, values: Sequence[Any]) -> list[Any]:
     """A node's outputs, by its own Python code."""
-    if len(values) > 2 and (name := type(getattr(node.op, "scalar_op", None)).__name__) in ("Add", "Mul"):
-        # That code refuses more than 32 operands, and a density has a term for each named parameter.
-        operands = (np.asarray(own, node.outputs[0].dtype) for own in values)
-        return [np.asarray(functools.reduce(np.add if name == "Add" else np.multiply, operands))]
+    if type(node.op).__name__ == "Elemwise" and (whole := _WHOLE_ARRAYS.get(type(node.op.scalar_op).__name__)):
+        dtype = node.outputs[0].dtype
+        return [np.asarray(whole(*(np.asarray(own).astype(dtype, copy=False) for own in values)))]
     cells: list[list[Any]] = [[None] for _ in node.outputs]
     node.op.perform(node, list(values), cells)
     return [cell[0] for cell in cells]
