@@ -11,7 +11,7 @@ from pathlib import Path
 
 import fit_studies
 import numpy as np
-from timing import BAYESEPI, heading, line, process
+from timing import BAYESEPI, heading, line, process, released
 
 import bayesepi as be
 from bayesepi.libraries.imports import quiet_import
@@ -33,13 +33,14 @@ def ours(study, seed, **environment):
     return taken, be.load(out)
 
 
+def lowest(result, names):
+    return result.summary().set_index("quantity")["ess_bulk"][names].min()
+
+
 def measured(name, study, seed, names):
     """By program: seconds, effective draws, and whether it was free of divergences."""
-    runs = {"ours": ours(study, seed)}
-    found = {
-        key: (taken, result.summary().set_index("quantity")["ess_bulk"][names].min(), result.diagnostics.passed)
-        for key, (taken, result) in runs.items()
-    }
+    taken, result = ours(study, seed)
+    found = {"ours": (taken, lowest(result, names), result.diagnostics.passed)}
     peer = Path(__file__).with_name("fit_peer.py")
     taken, draws = (
         process(peer, name, study.parent, seed, PEER_LENGTH.get(name, 1000))[0],
@@ -70,6 +71,11 @@ def compared(name, seeds, folder):
     taken, rate, text = cell("ours")
     other = cell("peer")
     line(name, text, "NumPyro", other[2], f"{rate / other[1]:.1f}", f"{taken / other[0]:.2f}")
+    if name == "herds":
+        old = released(folder, "8fd7ffa")
+        before = [ours(study, seed, PYTHONPATH=old) for seed in range(seeds + 1)][1:]  # the first warms its caches
+        was = statistics.median(lowest(result, names) / seconds for seconds, result in before)
+        line(name, f"{rate:.3g}", "8fd7ffa", f"{was:.3g}", f"{rate / was:.1f}", "")
     if name == "sir":
         empty = (
             {"BAYESEPI_CACHE": f"{folder}/c{k}", "PYTENSOR_FLAGS": f"base_compiledir={folder}/p{k}"} for k in range(3)
