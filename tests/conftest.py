@@ -37,6 +37,21 @@ def risk(argentina):
     return be.fit(argentina)
 
 
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    from served import serving
+
+    with serving(tmp_path_factory.mktemp("studies")) as own:
+        yield own
+
+
+@pytest.fixture
+def tab(server):
+    from served import Tab
+
+    return Tab(server)
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Run the command in this process; gives its exit code, stdout and stderr."""

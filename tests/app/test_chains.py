@@ -6,7 +6,6 @@ import re
 import openpyxl
 import pytest
 from helpers import MODELS
-from served import Tab, serving
 
 import bayesepi as be
 
@@ -18,17 +17,6 @@ HERDS = "Establecimiento;Región;Bovinos\n" + "".join(
 )
 DESIGN = 'kind = "survey"\nseed = 1\nsimulations = 0\ndata = "herds.csv"\nstrata = "Región"\n'
 SECOND = "confirmation = { sensitivity = 0.8, specificity = 0.9 }\n"
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("studies")) as own:
-        yield own
-
-
-@pytest.fixture
-def tab(server):
-    return Tab(server)
 
 
 def press(tab, op, value=""):

@@ -7,7 +7,7 @@ import zipfile
 import h5py
 import httpx
 import pytest
-from served import Tab, serving
+from served import serving
 
 import bayesepi as be
 from bayesepi.app import visit
@@ -25,11 +25,6 @@ def server(tmp_path_factory):
     (outside / "study.toml").write_text(f'{RATE}title = "private-name"')
     with serving(outside.with_name("studies")) as own:
         yield own
-
-
-@pytest.fixture
-def tab(server):
-    return Tab(server)
 
 
 def zipped(files):

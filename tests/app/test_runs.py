@@ -23,17 +23,6 @@ RATE = 'kind = "infection-rate"\nseed = 3\ndraws = 400\ndata = [{ tested = 20, p
 ENDLESS = RATE.replace("draws = 400", 'sampler = "nuts"\ntune = 1_000_000\nchains = 25')
 
 
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("studies")) as own:
-        yield own
-
-
-@pytest.fixture
-def tab(server):
-    return Tab(server)
-
-
 def test_a_run_has_the_command_lines_numbers_and_every_download(tab, cli, tmp_path):
     assert "no check failed" in tab.written("same", RATE).act("run").finished().text
     cli("run", tab.folder / "study.toml", "--out", tmp_path, "--no-report")

@@ -9,7 +9,7 @@ import tomllib
 import openpyxl
 import pytest
 from helpers import DATA, MODELS, ROOT
-from served import Tab, serving
+from served import Tab
 from workbooks import content
 
 import bayesepi as be
@@ -24,17 +24,6 @@ from bayesepi.messages.language import speaking
 from bayesepi.models import FOLDERS
 
 RATE = 'kind = "infection-rate"  # the question\ndata = [{ tested = 20, positive = 16 }]  # a trial\n'
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("studies")) as own:
-        yield own
-
-
-@pytest.fixture
-def tab(server):
-    return Tab(server)
 
 
 def workbook(*rows):
