@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, cast
 
 import numpy as np
@@ -32,6 +33,13 @@ class Picture:
     illegible: str = ""
     """Characters of its labels that no font here could show."""
     figure: Any = field(default=None, compare=False, repr=False)
+
+    def __eq__(self, other: object) -> bool:
+        shown = attrgetter("path", "caption", "content", "illegible")
+        return isinstance(other, Picture) and shown(self) == shown(other)
+
+    def __hash__(self) -> int:
+        return hash(self.path)
 
     @property
     def content(self) -> bytes:

@@ -44,7 +44,7 @@ def days(first, count, each=10):
 
 
 def updated(model, rows, *, correct=False, **options):
-    name, new = _read(model, {"rows": rows} | options, None)
+    name, new, _ = _read(model, {"rows": rows} | options, None)
     new, layout = model.filter_new_rows(new, correct=correct), model.layouts(model.settings())[name]
     batch = model.data["_batch"].max() + 1
     return model.with_tables({name: merge(model.data, new, layout, batch, force=False, correct=correct)[0]})
