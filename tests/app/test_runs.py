@@ -40,6 +40,21 @@ def test_a_run_has_the_command_lines_numbers_and_every_download(tab, cli, tmp_pa
     assert "same/runs/1/posterior.nc" in names
 
 
+def test_a_run_that_ends_while_its_page_is_made_is_not_shown_as_failed(tab, monkeypatch):
+    tab.written("quick", RATE).act("run").finished()
+    job = tab.server.session.queue.jobs[-1]
+
+    def ending(study):
+        job.state = "done"
+        return []
+
+    with monkeypatch.context() as patch:
+        job.state = "running"
+        patch.setattr("bayesepi.app.screens.results.runs_of", ending)
+        assert "data-live" in tab.step("runs/1").html and "Run it again" not in tab.text
+    assert "no check failed" in tab.finished().text
+
+
 def test_evidence_is_added_and_two_runs_are_compared(tab):
     tab.written("more", RATE).act("run").finished()
     tab.step("runs/1/evidence").act("update", entries={"cells": "result\nP\nN\nS\nN"}).finished()

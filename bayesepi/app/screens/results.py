@@ -55,8 +55,9 @@ def _borrowed(run: Run) -> list[str]:
 def show(visit: Visit) -> Response:
     """With no run in the address, the latest."""
     study = visit.study
-    # A job's state is read before its folder, so one that ends in between is not taken for lost.
-    jobs = {number: job for number, job in visit.session.queue.of(study).items() if job.state != "done"}
+    # Each job is copied before its folder is read, so one that ends while the page is made is not taken for failed.
+    copies = {number: replace(job) for number, job in visit.session.queue.of(study).items()}
+    jobs = {number: job for number, job in copies.items() if job.state != "done"}
     runs = {run.number: run for run in runs_of(study)}
     number = visit.request.path_params.get("run") or max([*runs, *(n for n in jobs if jobs[n].active)], default=0)
     if number and number not in runs and number not in jobs:
@@ -71,6 +72,7 @@ def show(visit: Visit) -> Response:
         runs=list(runs.values()),
         run=run,
         job=job,
+        ahead=next((k for k, own in enumerate(visit.session.queue.active) if job and own.task is job.task), 0),
         number=number,
         open_questions=[own for own in job.problems if isinstance(own, Question) and own.table] if job else [],
         downloads=_downloads(run) if run else {},
