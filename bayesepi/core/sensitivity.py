@@ -13,7 +13,7 @@ from scipy import special
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
-    """From 1; ties share their mean."""
+    """As `scipy.stats.rankdata`, whose module is too slow to import for every risk study."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(counts) - (counts - 1) / 2)[places]
 

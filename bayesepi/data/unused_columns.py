@@ -78,6 +78,7 @@ def _as_counts(frame: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _one_in_each(names: pd.Series, codes: np.ndarray) -> bool:
+    """Whether each name's rows share one code. In a long table the first rows usually show that they do not."""
     if len(names) > 10_000 and not _one_in_each(names.iloc[:10_000], codes[:10_000]):
         return False
     groups = pd.factorize(names)[0]

@@ -44,29 +44,24 @@ def _read(model: Model, data: Any, name: str | None) -> tuple[str, Table, list[M
     if name is not None and name not in layouts:
         raise InputError(unknown("table", name, layouts))
     if name or len(layouts) == 1:
-        return (name := name or next(iter(layouts))), _read_like(model, data, name), []
-    fitting, asking = dict[str, Table](), dict[str, InputError]()
+        name = name or next(iter(layouts))
+        return name, _read_like(model, data, name), []
+    fitting, asking = dict[str, Table](), dict[str, InputError | None]()
     for candidate in layouts:
         with contextlib.suppress(InputError):
-            try:
-                fitting[candidate] = _read_like(model, data, candidate)
-            except InputError as error:
-                # A table that has only a question to ask of the rows could be the one meant.
-                if isinstance(error, MissingColumnError) or not error.questions or not error.questions[0].table:
-                    raise
-                answer = error.questions[0].answered({}, error.questions[0].choices[0].value)
-                fitting[candidate], asking[candidate] = _read_like(model, data, candidate, answer), error
+            fitting[candidate], asking[candidate] = _read_past_question(model, data, candidate)
     # A table that uses more of the file's columns is the one meant.
     fewest = min((len(table.unused) for table in fitting.values()), default=0)
     best = [candidate for candidate, table in fitting.items() if len(table.unused) == fewest]
     # Of several, one that asks counts only if the study has it, so that a new kind of table stops no older update.
-    likely = [candidate for candidate in best if candidate in model.tables or candidate not in asking] or best
+    likely = [candidate for candidate in best if candidate in model.tables or not asking[candidate]] or best
     if len(likely) != 1:
         raise InputError(
             "say which table the new data extend, with --table (table=): {layouts}", layouts=", ".join(best or layouts)
         )
-    if (name := likely[0]) in asking:
-        raise asking[name]
+    name = likely[0]
+    if question := asking[name]:
+        raise question
     doubt = warning(
         "The new rows were added to the table {name}, but their columns also fit {others}. Name the table with "
         "--table (table=).",
@@ -74,6 +69,17 @@ def _read(model: Model, data: Any, name: str | None) -> tuple[str, Table, list[M
         others=", ".join(candidate for candidate in best if candidate != name),
     )
     return name, fitting[name], [doubt] * (len(best) > 1)
+
+
+def _read_past_question(model: Model, data: Any, name: str) -> tuple[Table, InputError | None]:
+    """A table that has only a question to ask could be the one meant, so it is read with the first answer to see."""
+    try:
+        return _read_like(model, data, name), None
+    except InputError as error:
+        if isinstance(error, MissingColumnError) or not error.questions or not error.questions[0].table:
+            raise
+        question = error.questions[0]
+        return _read_like(model, data, name, question.answered({}, question.choices[0].value)), error
 
 
 def _read_like(model: Model, data: Any, name: str, answer: Mapping[str, Any] | None = None) -> Table:
