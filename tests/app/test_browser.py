@@ -259,3 +259,19 @@ def test_dropping_a_workbook_runs_it(server, page):
     look(page, "The calculation finished", after_run=True)
     page.frame_locator("iframe").first.get_by_text("Chance of an outbreak in a year (Model!B14)").first.wait_for()
     assert keys(server, page)["title"] == "Cattle imports"
+
+
+def test_nothing_can_be_typed_before_the_page_can_save_it(server, page):
+    held = []
+    written(server, page, "late")
+    page.route("**/static/app.js", lambda route: held.append(route))
+    page.reload(wait_until="commit")
+    box = page.get_by_label("Title", exact=True)
+    box.wait_for(state="attached")
+    assert not box.is_visible()
+    while not held:
+        page.wait_for_timeout(20)
+    held[0].continue_()
+    box.fill("typed first")
+    page.keyboard.press("Tab")
+    assert keys(server, page)["title"] == "typed first"

@@ -97,5 +97,5 @@ setInterval(() => {
   if (document.querySelector("[data-live]") && !isBusy() && !document.hidden) send(() => ({}), { quiet: true });
 }, 400);
 
-// A click before this script had loaded would have done nothing.
-document.documentElement.classList.remove("blocked");
+// Whatever was typed, pressed or clicked before this script had loaded would have been lost.
+document.documentElement.hidden = false;
