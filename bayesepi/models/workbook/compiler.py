@@ -18,6 +18,7 @@ from bayesepi.messages import Message, phrase
 from bayesepi.models.workbook.book import Book
 from bayesepi.models.workbook.excel.functions import FUNCTIONS, criteria, text
 from bayesepi.models.workbook.excel.functions.operators import SIGNS, chain
+from bayesepi.models.workbook.excel.long_ranges import standing_for
 from bayesepi.models.workbook.excel.parser import Node
 from bayesepi.models.workbook.excel.references import Area
 from bayesepi.models.workbook.excel.values import (
@@ -59,7 +60,7 @@ class Facts:
 
 def as_computed(value: Value) -> Value:
     """What a function gives in place of a reference."""
-    return Value(value.x, value.tag, value.text) if value.listed else value
+    return replace(value, listed=False) if value.listed else value
 
 
 def _chosen(name: str, whole: bool, *args: Value) -> Value:
@@ -108,9 +109,12 @@ class Compiler:
     def value(self, node: Node, *, array: bool, whole: bool = False) -> Compiling[Ready]:
         """With `array`, arithmetic on ranges is by element. With `whole`, what is given may be a range."""
         found = yield from self.part(node, array, whole)
-        if isinstance(found, Area):
-            found = yield from self.read(found if array or whole else self.intersected(found))
-        return found
+        if not isinstance(found, Area):
+            return found
+        cells = yield from self.read(found if array or whole else self.intersected(found))
+        if array and not whole and self.shortened(found) != found:
+            return applied(partial(standing_for, found.shape), [cells])
+        return cells
 
     def part(self, node: Node, array: bool, whole: bool) -> Compiling[Ready | Area]:
         """As `value`, but a reference stays one. A fault is noted, so that the others are found too."""

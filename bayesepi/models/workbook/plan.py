@@ -128,8 +128,10 @@ class Plan:
 
     def _count_kept(self, found: Ready) -> None:
         for own in (found, *(arg for part in parts_of(found) if isinstance(part, Step) for arg in part.args)):
-            if isinstance(own, Value) and (own.x.size > 1 or own.text is not None) and id(own) not in self._counted:
-                self._counted.add(id(own))
+            if not isinstance(own, Value) or (own.x.size == 1 and own.text is None):
+                continue
+            if (key := id(own.x if own.x.size > 1 else own)) not in self._counted:  # formulas share a range's array
+                self._counted.add(key)
                 self._kept += own.x.size + (0 if own.text is None or own.x.size > 1 else len(own.text.flat[0]))
         check_limit(self._kept, MOST_KEPT, phrase("fixed numbers and characters"))
 

@@ -11,6 +11,7 @@ from bayesepi.messages import phrase
 from bayesepi.models.workbook.compiler import Compiler, Compiling
 from bayesepi.models.workbook.excel.functions import FUNCTIONS, Function
 from bayesepi.models.workbook.excel.functions.text import texts
+from bayesepi.models.workbook.excel.long_ranges import standing_for
 from bayesepi.models.workbook.excel.parser import Node, parse
 from bayesepi.models.workbook.excel.references import LAST_COLUMN, LAST_ROW, Area
 from bayesepi.models.workbook.excel.values import (
@@ -95,10 +96,11 @@ class ReferenceCompiler(Compiler):
         if name == "ANCHORARRAY":
             own = self.book.cells.formulas.get(area.first)
             return Area(*area.first, *own.fills) if own and own.fills else error(REF)
-        area = self.shortened(area) if array else Area.of(area.first)
+        area = area if array else Area.of(area.first)
+        read, (rows, columns) = self.shortened(area), area.shape
         if name == "ROW":
-            return Value(np.arange(area.top, area.bottom + 1.0)[:, None, None])
-        return Value(np.arange(area.left, area.right + 1.0)[None, :, None])
+            return standing_for((rows, 1), Value(np.arange(read.top, read.bottom + 1.0)[:, None, None]))
+        return standing_for((1, columns), Value(np.arange(read.left, read.right + 1.0)[None, :, None]))
 
     @staticmethod
     def _no_reference(given: Ready) -> Value:

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from bayesepi.data.formula_cells import Cell
+from bayesepi.models.workbook.excel.long_ranges import worked
 from bayesepi.models.workbook.excel.values import BLANK, Value
 
 Place = tuple[int, ...]
@@ -66,16 +67,15 @@ def evaluate(own: Ready, run: Run) -> Value:
     if isinstance(own, Read):
         return run.value_of(own.place)
     assert own is not None
-    return own.work(run, *own.args) if own.with_run else own.work(*[evaluate(arg, run) for arg in own.args])
+    return own.work(run, *own.args) if own.with_run else worked(own.work, [evaluate(arg, run) for arg in own.args])
 
 
 def applied(work: Callable[..., Value], args: Sequence[Ready], *, with_run: bool = False) -> Ready:
     """A step, or at once its value if nothing in it is random."""
     if None in args:
         return None
-    if with_run or not all(isinstance(own, Value) for own in args):
-        return Step(work, args, with_run)
-    return work(*args)
+    fixed = [own for own in args if isinstance(own, Value)]
+    return Step(work, args, with_run) if with_run or len(fixed) < len(args) else worked(work, fixed)
 
 
 def stored(value: Value) -> Value:

@@ -40,12 +40,14 @@ class Value:
 
     `tag` says what each element is, and is None if all are numbers. `x` has the numbers, 1 for TRUE and otherwise 0.
     `listed` marks a range or an array, in which SUM and its like skip text; they convert text that is typed.
+    `whole` has the rows and columns of the array that it is the start of, with 0 where none is left out.
     """
 
     x: np.ndarray
     tag: np.ndarray | None = None
     text: np.ndarray | None = None
     listed: bool = False
+    whole: tuple[int, int] = (0, 0)
 
     @property
     def tags(self) -> np.ndarray:
