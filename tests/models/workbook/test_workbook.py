@@ -2,6 +2,7 @@
 
 import io
 import re
+import sys
 import zipfile
 
 import numpy as np
@@ -290,9 +291,11 @@ def test_real_workbooks(name, reference):
 
 
 @pytest.mark.long
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_the_largest_stays_within_its_memory(reference, tmp_path):
-    script = "import bayesepi as be, resource, sys; be.run(sys.argv[1], sys.argv[2], draws=20_000); "
-    script += "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    script = "import bayesepi as be, sys; be.run(sys.argv[1], sys.argv[2], draws=20_000); "
+    # getrusage would give the peak of the process that started it, if that is higher.
+    script += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     assert int(python("-c", script, reference("workbooks/swim.xlsx"), tmp_path / "out").stdout) < 1_500_000
 
 
