@@ -9,10 +9,11 @@ import numpy as np
 
 from bayesepi.core.by_group import MOST_PRIORS
 from bayesepi.core.draws import Draws
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.core.parameters import Parameters
 from bayesepi.core.resolvers import AtExtremes, InScope, OnDraws, known_arguments, prior_with
 from bayesepi.core.rows import Rows
-from bayesepi.core.scope import NumpyScope, Scope
+from bayesepi.core.scope import Scope
 from bayesepi.core.spec import Takes
 from bayesepi.core.written import FromColumn, names_in, range_in_words, within
 from bayesepi.messages import InputError, located, phrase, shown

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.core.draws import Draws
-from bayesepi.core.scope import GradientFreeLikelihood, NumpyScope
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import GradientFreeLikelihood
 from bayesepi.data.table import Table
 from bayesepi.messages import InputError, Message
 

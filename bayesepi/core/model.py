@@ -11,11 +11,12 @@ import pandas as pd
 from bayesepi.core.description import describe
 from bayesepi.core.draws import Draws
 from bayesepi.core.hooks import ResultHooks, SamplerHooks, hooks
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.core.parameters import ParameterTable
 from bayesepi.core.reading import MOST_DRAWS as MOST_DRAWS
 from bayesepi.core.reading import Reading
 from bayesepi.core.resolvers import OnDraws
-from bayesepi.core.scope import NumpyScope, Part
+from bayesepi.core.scope import Part
 from bayesepi.core.spec import STORED
 from bayesepi.messages import (
     InputError,

@@ -10,9 +10,10 @@ import numpy as np
 
 from bayesepi.core.conditional import Conditional, check_arguments
 from bayesepi.core.draws import Draws
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.core.parameters import PREFIX, Parameters, is_random
 from bayesepi.core.rows import Rows
-from bayesepi.core.scope import HierarchicalPrior, NumpyScope, Scope
+from bayesepi.core.scope import HierarchicalPrior, Scope
 from bayesepi.core.written import COLUMN, Written, names_in, trees_of
 from bayesepi.expressions.tree import evaluate, operations
 from bayesepi.messages import InputError, located

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesepi.core.scope import NumpyScope, Scope
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import Scope
 from bayesepi.dynamics.equations import Dynamics
 from bayesepi.dynamics.frame import flat
 from bayesepi.dynamics.solver.structure import Settings

@@ -10,7 +10,8 @@ import xarray as xr
 from bayesepi.core.draws import Draws
 from bayesepi.core.hooks import PriorHooks, SamplerHooks, hooks
 from bayesepi.core.likelihoods import Binomial, Grouped, Multinomial
-from bayesepi.core.scope import NumpyScope, Observation
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import Observation
 from bayesepi.inference.checks import labels_of
 from bayesepi.inference.fitted import Fitted
 from bayesepi.libraries.arviz_stacks import for_psis

@@ -14,9 +14,10 @@ from scipy import special
 from bayesepi.core.draws import Draws, draws_to_check, label_column
 from bayesepi.core.hooks import SamplerHooks, hooks
 from bayesepi.core.model import Findings, Model
+from bayesepi.core.numpy_scope import NumpyScope, draw_where_finite
 from bayesepi.core.parameters import PREFIX
 from bayesepi.core.prior_checks import DOMINANT, conflict_warning, dominance_notes, in_conflict
-from bayesepi.core.scope import NumpyScope, Unknown, draw_where_finite
+from bayesepi.core.scope import Unknown
 from bayesepi.messages import Message, caveat, first_few, listing, warning
 from bayesepi.periods.period import cell_labels, joined_label
 from bayesepi.priors.streams import child_seed, stream

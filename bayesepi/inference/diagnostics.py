@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesepi.core.draws import Draws
-from bayesepi.core.scope import NumpyScope
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.inference.summary import chain_statistics
 from bayesepi.messages import Message, Translator, first_few, note, warning
 from bayesepi.messages.notebook_views import view

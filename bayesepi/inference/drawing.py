@@ -12,8 +12,9 @@ from bayesepi.core.derived import add_derived
 from bayesepi.core.draws import Draws
 from bayesepi.core.hooks import SamplerHooks, hooks
 from bayesepi.core.model import Model
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.core.parameters import PREFIX
-from bayesepi.core.scope import NumpyScope, Part
+from bayesepi.core.scope import Part
 from bayesepi.inference.diagnostics import diagnose
 from bayesepi.inference.fitted import Fitted
 from bayesepi.messages import InputError, Message, shown

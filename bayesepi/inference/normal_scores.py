@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesepi.core.scope import GradientFreeLikelihood, HierarchicalPrior, NumpyScope
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import GradientFreeLikelihood, HierarchicalPrior
 from bayesepi.dynamics.stochastic.process import seeds_from
 from bayesepi.priors import Prior, Saved
 from bayesepi.priors.saved import correlation_root

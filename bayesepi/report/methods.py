@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesepi.core.scope import NumpyScope
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.libraries.versions import versions
 from bayesepi.messages import listing
 from bayesepi.priors import Saved

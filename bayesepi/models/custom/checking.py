@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi.core.conditional import check_arguments
-from bayesepi.core.scope import NumpyScope
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.core.written import COLUMN, range_in_words
 from bayesepi.data.table import Table
 from bayesepi.data.vocabulary import fold

@@ -10,8 +10,9 @@ from scipy import sparse
 
 from bayesepi.core.by_group import own_name
 from bayesepi.core.conditional import Conditional
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.core.resolvers import prior_with
-from bayesepi.core.scope import HierarchicalPrior, NumpyScope, Scope
+from bayesepi.core.scope import HierarchicalPrior, Scope
 from bayesepi.core.written import FromColumn, trees_of
 from bayesepi.data.vocabulary import fold
 from bayesepi.expressions.tree import Node, evaluate, operations

@@ -10,7 +10,7 @@ from scipy import special, stats
 from scipy.sparse import csgraph
 
 from bayesepi.core.draws import Draws, draws_to_check
-from bayesepi.core.scope import NumpyScope
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.messages import Message, caveat, listing, warning
 from bayesepi.models.custom.equations import is_drawn
 from bayesepi.models.custom.evaluation import Evaluation

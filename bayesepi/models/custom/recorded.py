@@ -11,7 +11,8 @@ from bayesepi.core.draws import Draws
 from bayesepi.core.hooks import PriorHooks
 from bayesepi.core.likelihoods import Likelihood
 from bayesepi.core.model import Findings, Model
-from bayesepi.core.scope import NumpyScope, Origins, Part, Scope
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import Origins, Part, Scope
 from bayesepi.core.spec import Spec
 from bayesepi.inference.checks import against_data
 from bayesepi.messages import InputError

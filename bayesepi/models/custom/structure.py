@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from bayesepi.core.likelihoods import Likelihood
-from bayesepi.core.scope import NumpyScope, Origins, Scope
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import Origins, Scope
 from bayesepi.core.written import trees_of
 from bayesepi.data.table import BATCH
 from bayesepi.models.custom.centring import (

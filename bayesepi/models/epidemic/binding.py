@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayesepi.core.conditional import Conditional
-from bayesepi.core.scope import HierarchicalPrior, NumpyScope, Scope
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import HierarchicalPrior, Scope
 from bayesepi.messages import located
 from bayesepi.priors import Normal, Prior
 

@@ -17,8 +17,9 @@ from bayesepi.core.counts import distinct, whole
 from bayesepi.core.draws import Draws
 from bayesepi.core.hooks import CalibrationHooks, ComparisonHooks, SamplerHooks, UpdateHooks
 from bayesepi.core.model import Findings
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.core.scenarios import BASELINE
-from bayesepi.core.scope import NumpyScope, Scope
+from bayesepi.core.scope import Scope
 from bayesepi.core.spec import Name, Whole
 from bayesepi.data.source import Layout
 from bayesepi.data.table import Table

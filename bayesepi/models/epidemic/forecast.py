@@ -10,8 +10,8 @@ import pandas as pd
 
 from bayesepi.core.counts import whole
 from bayesepi.core.draws import Draws
+from bayesepi.core.numpy_scope import NumpyScope, draw_where_finite
 from bayesepi.core.scenarios import BASELINE
-from bayesepi.core.scope import NumpyScope, draw_where_finite
 from bayesepi.dynamics.solver.kernel import MOST_VALUES
 from bayesepi.models.epidemic import scores
 from bayesepi.models.epidemic.observation_periods import ObservedColumn

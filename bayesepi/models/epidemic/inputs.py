@@ -10,9 +10,10 @@ import numpy as np
 
 from bayesepi.core.by_group import check_groups
 from bayesepi.core.draws import Draws
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.core.parameters import is_random
 from bayesepi.core.scenarios import BASELINE
-from bayesepi.core.scope import NumpyScope, Scope
+from bayesepi.core.scope import Scope
 from bayesepi.core.written import within
 from bayesepi.dynamics.equations import Dynamics
 from bayesepi.dynamics.frame import INTRODUCTION, flat

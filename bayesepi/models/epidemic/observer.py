@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from bayesepi.core.likelihoods import FLOOR
-from bayesepi.core.scope import NumpyScope, Scope
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import Scope
 from bayesepi.data.table import ROW
 from bayesepi.dynamics.equations import Dynamics
 from bayesepi.dynamics.fork import before_fork, fork_time

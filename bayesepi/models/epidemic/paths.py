@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayesepi.core.numpy_scope import NumpyScope, draw_where_finite
 from bayesepi.core.scenarios import BASELINE
-from bayesepi.core.scope import NumpyScope, draw_where_finite
 from bayesepi.inference.posterior import Posterior
 from bayesepi.messages import InputError, unknown
 from bayesepi.models.epidemic.fitting import Compartmental

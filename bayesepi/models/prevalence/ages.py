@@ -13,7 +13,8 @@ from pydantic import Field, field_validator
 
 from bayesepi.core.by_group import Priors, check_groups, differs_by_group, prior_of
 from bayesepi.core.draws import Draws
-from bayesepi.core.scope import NumpyScope, Scope
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import Scope
 from bayesepi.core.spec import Number, Spec
 from bayesepi.core.value import NonNegative, PositiveByGroup
 from bayesepi.messages import InputError, Message, problem

@@ -12,7 +12,7 @@ import scipy
 
 from bayesepi.core.draws import Draws
 from bayesepi.core.likelihoods import Either
-from bayesepi.core.scope import NumpyScope
+from bayesepi.core.numpy_scope import NumpyScope
 from bayesepi.data.cells import label
 from bayesepi.data.table import positions
 from bayesepi.models.prevalence.factors import FEW_VALUES, Terms, column_of

@@ -16,7 +16,8 @@ from bayesepi.core.by_group import MOST_PRIORS, unused_notes
 from bayesepi.core.draws import Draws
 from bayesepi.core.hooks import CalibrationHooks, CheckHooks, ComparisonHooks
 from bayesepi.core.model import Findings, Model
-from bayesepi.core.scope import NumpyScope, Part
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import Part
 from bayesepi.core.spec import Columns, Name, Spec, from_file
 from bayesepi.core.tables import load_table
 from bayesepi.core.value import ChanceByGroup, RealByGroup, prior_in

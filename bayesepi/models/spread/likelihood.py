@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from bayesepi.core.likelihoods import FLOOR, Likelihood
-from bayesepi.core.scope import NumpyScope, Origins, Scope
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import Origins, Scope
 from bayesepi.core.written import Written
 from bayesepi.data.table import BATCH
 from bayesepi.expressions.tree import Node

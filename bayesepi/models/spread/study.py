@@ -13,7 +13,8 @@ import bayesepi.models.spread.engine.slots as at
 from bayesepi.core.draws import Draws
 from bayesepi.core.hooks import Amendment, CalibrationHooks, SamplerHooks, UpdateHooks
 from bayesepi.core.model import Findings
-from bayesepi.core.scope import NumpyScope, Part
+from bayesepi.core.numpy_scope import NumpyScope
+from bayesepi.core.scope import Part
 from bayesepi.data.table import Table
 from bayesepi.messages import InputError, Message, caveat, located, unknown
 from bayesepi.models.spread import checking, findings

@@ -8,7 +8,7 @@ from helpers import Z, assert_mean, assert_right, assert_same, assert_sd, headli
 from scipy import linalg, stats
 
 import bayesepi as be
-from bayesepi.core.scope import NumpyScope
+from bayesepi.core.numpy_scope import NumpyScope
 
 METHODS = ("exact", "particles")
 STATES = [(s, i) for s, i in itertools.product(range(10), range(11)) if s + i <= 10]

@@ -12,7 +12,8 @@ import numpy as np
 import bayesepi.dynamics.stochastic.layout as at
 from bayesepi.core.draws import Draws
 from bayesepi.core.likelihoods import Likelihood
-from bayesepi.core.scope import NumpyScope, Scope, draw_where_finite
+from bayesepi.core.numpy_scope import NumpyScope, draw_where_finite
+from bayesepi.core.scope import Scope
 from bayesepi.data.table import ROW
 from bayesepi.dynamics.frame import SINGLE, flat
 from bayesepi.dynamics.stochastic.lattice import Lattice, TooLargeError, lattices
