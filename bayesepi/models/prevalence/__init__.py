@@ -2,7 +2,8 @@
 
 from bayesepi.models.kind import Kind
 from bayesepi.models.prevalence import report
-from bayesepi.models.prevalence.assays import Assay, OneTest, simulated_panels
+from bayesepi.models.prevalence.assay_results import OneTest
+from bayesepi.models.prevalence.assays import Assay, simulated_panels
 from bayesepi.models.prevalence.labels import LABELS
 from bayesepi.models.prevalence.notes import apparent_table, cut_notes, strain_notes
 from bayesepi.models.prevalence.report import survey_section

@@ -11,9 +11,7 @@ from bayesepi.core.draws import Draws
 from bayesepi.core.model import Findings
 from bayesepi.messages import Message, warning
 from bayesepi.models.prevalence import monitoring
-from bayesepi.models.prevalence.assays import (
-    SeveralTests,
-)
+from bayesepi.models.prevalence.assay_results import SeveralTests
 from bayesepi.models.prevalence.continuous import Measured
 from bayesepi.models.prevalence.notes import (
     apparent_table,

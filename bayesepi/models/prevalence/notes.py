@@ -16,7 +16,8 @@ from bayesepi.core.draws import Draws
 from bayesepi.core.scope import NEGLIGIBLE, may_mirror
 from bayesepi.data.table import Table
 from bayesepi.messages import Message, assume, caveat, choice, listing, percent, warning
-from bayesepi.models.prevalence.assays import ACCURACY, Assay, SeveralTests
+from bayesepi.models.prevalence.assay_results import SeveralTests
+from bayesepi.models.prevalence.assays import ACCURACY, Assay
 from bayesepi.models.prevalence.factors import column_of
 from bayesepi.models.prevalence.herd_names import are_herds
 from bayesepi.models.prevalence.table import keys_of, positives_in

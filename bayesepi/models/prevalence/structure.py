@@ -16,13 +16,8 @@ from bayesepi.core.likelihoods import Either, Likelihood
 from bayesepi.core.scope import Scope
 from bayesepi.data.table import positions
 from bayesepi.models.prevalence.ages import Ages
-from bayesepi.models.prevalence.assays import (
-    Accuracy,
-    Assay,
-    OneTest,
-    SeveralTests,
-    define_accuracy,
-)
+from bayesepi.models.prevalence.assay_results import OneTest, SeveralTests
+from bayesepi.models.prevalence.assays import Accuracy, Assay, define_accuracy
 from bayesepi.models.prevalence.breakdown import Breakdown
 from bayesepi.models.prevalence.continuous import Measured
 from bayesepi.models.prevalence.factors import Terms

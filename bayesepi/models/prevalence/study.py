@@ -28,14 +28,8 @@ from bayesepi.messages import InputError, Message, Question, located, warning
 from bayesepi.models.prevalence import monitoring
 from bayesepi.models.prevalence.ages import Ages
 from bayesepi.models.prevalence.all_herds import AllHerds
-from bayesepi.models.prevalence.assays import (
-    MOST_TESTS,
-    Assay,
-    Dependence,
-    OneTest,
-    SeveralTests,
-    simulated_panels,
-)
+from bayesepi.models.prevalence.assay_results import OneTest, SeveralTests
+from bayesepi.models.prevalence.assays import MOST_TESTS, Assay, Dependence, simulated_panels
 from bayesepi.models.prevalence.averages import Averages, add_predictive_values, settings_of
 from bayesepi.models.prevalence.breakdown import Breakdown
 from bayesepi.models.prevalence.checking import faults, inputs_by_group
