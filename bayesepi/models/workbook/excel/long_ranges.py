@@ -1,7 +1,8 @@
 """Arithmetic on a range that was read only as far as the workbook is filled.
 
 Every cell that was left out is blank, as the last one read is, so it gives what that one gives. That may be something
-that counts, as in SUMPRODUCT(--(A1:A5000="")).
+that counts, as in SUMPRODUCT(--(A1:A5000="")). ROW and COLUMN differ from cell to cell, so repeating their last value
+shows that the rest matter but not by how much.
 """
 
 from __future__ import annotations
